@@ -1,0 +1,1 @@
+"""The algorithm of Willkommen, Kretzschmar and Dittmann (1995)."""

@@ -1,0 +1,83 @@
+"""What is asked for, in SI: the job as the algorithm sees it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from fitting.equations.properties import Function
+from fitting.terms.bank import Bank
+from fitting.terms.expression import Expr
+from reference_eos import Reference
+
+
+@dataclass(frozen=True)
+class Region:
+    """A phase, bounds on any properties (an open end is infinite) and a condition on any properties.
+
+    `part` names one of the reference's own regions, such as "2" of IF97.
+    """
+
+    phase: Literal["liquid", "vapour"] | None = None
+    bounds: tuple[tuple[str, float, float], ...] = ()
+    where: Expr | None = None
+    part: str | None = None
+
+
+@dataclass(frozen=True)
+class Band:
+    """The allowed error where a condition on the state holds. Exactly one of the three amounts is given.
+
+    `through` holds an allowed shift of each input: p(h,s) gets |dp/dh| dh + |dp/ds| ds (Kretzschmar et al., 2000).
+    """
+
+    absolute: float = 0.0
+    relative: float = 0.0
+    through: tuple[tuple[str, float], ...] = ()
+    where: Expr | None = None
+
+
+# The first band that applies counts. The last has no condition.
+Tolerance = tuple[Band, ...]
+
+
+@dataclass(frozen=True)
+class FixedPoint:
+    """A state, given by two properties, at which an equation keeps a tolerance of its own."""
+
+    state: tuple[tuple[str, float], ...]
+    tolerance: Tolerance
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """An equation to derive or, if it has `via`, a chain of others to keep within a tolerance.
+
+    `tolerances` has one entry, for the output; that of g(T,p) has one for each property fitted. `region` already
+    includes the job's. Equations with one function and one region are its subregions: a state belongs to the first
+    whose `where`, a condition on the inputs alone, holds. Chains are divided in the same way. With no `bank` the
+    product chooses.
+    """
+
+    name: str
+    function: Function
+    tolerances: Mapping[str, Tolerance]
+    region: Region
+    where: Expr | None = None
+    via: tuple[Function, ...] = ()
+    bank: Bank | None = None
+    fixed: tuple[FixedPoint, ...] = ()
+
+
+@dataclass(frozen=True)
+class Job:
+    """`origin` names the job's file in messages. `source` is the job as it was written, for the record."""
+
+    name: str
+    reference: Reference
+    region: Region
+    wanted: tuple[Wanted, ...]
+    description: str = ""
+    form: Literal["free", "iapws"] = "free"
+    minimise: Literal["terms", "operations"] = "terms"
+    origin: str = "job"
+    source: Mapping[str, Any] = field(default_factory=dict)

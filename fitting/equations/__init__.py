@@ -1,0 +1,1 @@
+"""A derived set of equations: its file and its evaluation."""

@@ -1,0 +1,1 @@
+"""Expressions, banks of terms, frames and design matrices."""
