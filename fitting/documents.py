@@ -1,0 +1,128 @@
+"""What job files and bank files share: where they lie, how they are decoded, and how a fault in them is placed."""
+
+import codecs
+import difflib
+import os
+import re
+import tomllib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+from fitting.errors import InputError
+
+MAX_BYTES = 1_000_000
+# tomllib needs memory quadratic in the number of parts of a dotted key.
+MAX_DOTS = 1000
+
+# What word processors and web pages put in place of minus signs, spaces and quotes.
+PLAIN = str.maketrans(
+    dict.fromkeys("\u2212\u2013\u2011", "-")
+    | dict.fromkeys("\u00a0\u2009\u202f", " ")
+    | dict.fromkeys("\u201c\u201d\u201e", '"')
+    | dict.fromkeys("\u200b\ufeff", "")
+)
+# UTF-32's mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8-sig",
+}  # fmt: skip
+
+Folder = Literal["banks", "runs"]
+
+
+@contextmanager
+def place(name: str) -> Iterator[None]:
+    """Put the name of a file or key before the message of any `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def quoted(value: object) -> str:
+    """A user's value, short enough for a message."""
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value)[:81])
+    return f'"{text if len(text) <= 80 else text[:77] + "..."}"'
+
+
+def choose(given: object, choices: Iterable[str]) -> str:
+    """The remedy for an unknown name: the nearest known one, or else all of them."""
+    known = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(given)[:80].lower(), known, n=1, cutoff=0.7)
+    return f'did you mean "{known[nearest[0]]}"?' if nearest else f"use one of {', '.join(known.values())}"
+
+
+def bundled(folder: Folder) -> dict[str, Path]:
+    """The bundled files by name. They lie inside the package in a wheel, and beside it in a checkout."""
+    package = Path(__file__).parent
+    home = package / folder if (package / folder).is_dir() else package.parent / folder
+    return {path.stem: path for path in sorted(home.glob("*.toml"))}
+
+
+def locate(name_or_path: str | os.PathLike[str], folder: Folder, relative_to: Path | None = None) -> Path:
+    """A user's file, or else the bundled one of that name."""
+    path, known = (relative_to or Path()) / name_or_path, bundled(folder)
+    if os.path.exists(path) and not os.path.isdir(path):
+        return path
+    if isinstance(name_or_path, str) and name_or_path in known:
+        return known[name_or_path]
+    kind = "job" if folder == "runs" else "bank"
+    if os.path.isfile(f"{path}.toml"):
+        raise InputError(f'{path}: no such {kind}; did you mean "{name_or_path}.toml"?')
+    if os.path.isdir(path):
+        raise InputError(f"{path}: this is a folder; name a {kind} file")
+    if path.suffix or len(Path(name_or_path).parts) > 1:
+        raise InputError(f"{path}: no such file; name a {kind} file, or a bundled {kind} from `steadyfit list`")
+    raise InputError(f"{quoted(name_or_path)} is neither a file nor a bundled {kind}; {choose(name_or_path, known)}")
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    if encoding is None and 0 in raw[:2]:
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    try:
+        return raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise
+    text = raw.decode("cp1252")
+    # Windows' code pages agree on the degree and micro signs, but not on letters.
+    if re.search(r"^[^#\n]*[^\x00-\x7f°µ²³·]", text, re.MULTILINE):
+        warnings.warn(f"{path}: not UTF-8, so read as Windows-1252; save it as UTF-8 if text looks wrong", stacklevel=2)
+    return text
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Only now, so that a valid file's free text keeps its typography.
+        return tomllib.loads(text.translate(PLAIN))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file, as any editor may have saved it."""
+    with place(str(path)):
+        try:
+            with path.open("rb") as file:
+                raw = file.read(MAX_BYTES + 1)
+            if len(raw) > MAX_BYTES:
+                raise InputError(f"it has over {MAX_BYTES:,} bytes; is it the right file?")
+            lines = re.split(r"\r*\n|\r", _decode(raw, path).rstrip("\x1a"))
+        except OSError as error:
+            raise InputError(f"{error.strerror}; name a file that you can read") from None
+        except UnicodeDecodeError:
+            raise InputError("it is not text in a known encoding; save it as UTF-8") from None
+        for number, line in enumerate(lines, 1):
+            if line.count(".") > MAX_DOTS:
+                raise InputError(f"line {number} has over {MAX_DOTS} dots; break it up")
+        try:
+            return _parse("\n".join(lines) + "\n")
+        except (ValueError, RecursionError) as error:
+            found = re.search(r"at line (\d+)", str(error))
+            shown = f" in {quoted(lines[min(int(found[1]), len(lines)) - 1].strip())}" if found else ""
+            remedy = 'write each key once, as key = value, with text and quantities in quotes like "30 bar"'
+            raise InputError(f"not valid TOML: {str(error)[:120]}{shown}; {remedy}") from None
