@@ -1,0 +1,1 @@
+"""What users write: quantities with units, conditions and job files."""

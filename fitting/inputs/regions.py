@@ -1,0 +1,127 @@
+"""The `region` tables of a job."""
+
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any, Literal
+
+from fitting.derive.job import Region
+from fitting.documents import choose, place, quoted
+from fitting.equations.properties import UNITS
+from fitting.errors import InputError
+from fitting.inputs.conditions import all_of, condition
+from fitting.inputs.schema import unknown_key
+from fitting.inputs.units import quantity
+from fitting.terms.expression import Call, Expr, Name, Number, names
+from reference_eos import Reference
+
+_PHASES: dict[str, Literal["liquid", "vapour"]] = {"liquid": "liquid", "vapour": "vapour", "vapor": "vapour"}
+_OPEN = (-math.inf, math.inf)
+
+
+def require(reference: Reference, properties: Iterable[str]) -> None:
+    for name in sorted(properties):
+        if name == "x":
+            raise InputError("x belongs to wet states, which jobs do not cover; use a property of a single phase")
+        if not reference.has(name):
+            raise InputError(f"{reference.name} has no {name}; leave it out, or choose a reference that has it")
+
+
+def read_where(given: Any, reference: Reference, path: str) -> Expr | None:
+    """One condition, or a list of conditions that must all hold."""
+    with place(path):
+        texts = [] if given is None else given if isinstance(given, list) else [given]
+        where = all_of(map(condition, texts))
+        require(reference, names(where) if where else ())
+        return where
+
+
+def read_region(table: Mapping[str, Any], reference: Reference, path: str) -> Region:
+    bounds = []
+    for key, value in table.items():
+        if key in UNITS:
+            with place(f"{path}.{key}"):
+                require(reference, [key])
+                bounds.append((key, *_ends(value, key)))
+        elif key not in ("phase", "where", "part"):
+            raise unknown_key(path, key, ["phase", "where", "part", *UNITS])
+    with place(f"{path}.phase"):
+        phase = _phase(table.get("phase"))
+    with place(f"{path}.part"):
+        part = _part(table.get("part"), reference)
+    return Region(phase, tuple(sorted(bounds)), read_where(table.get("where"), reference, f"{path}.where"), part)
+
+
+def _ends(given: Any, name: str) -> tuple[float, float]:
+    if isinstance(given, list) and len(given) == 2:
+        given = dict(zip(("min", "max"), given, strict=True))
+    if not isinstance(given, dict) or not given or not set(given) <= {"min", "max"}:
+        example = f'"1 {UNITS[name]}"', f'"2 {UNITS[name]}"'
+        raise InputError(f"write both ends, like [{', '.join(example)}], or one, like {{ max = {example[1]} }}")
+    low = quantity(given["min"], name) if "min" in given else -math.inf
+    high = quantity(given["max"], name) if "max" in given else math.inf
+    if low >= high:
+        raise InputError(f"{quoted(given['min'])} is not below {quoted(given['max'])}; write the lower end first")
+    return low, high
+
+
+def _phase(given: Any) -> Literal["liquid", "vapour"] | None:
+    if given is not None and str(given).lower() not in _PHASES:
+        raise InputError(f'{quoted(given)} is not a phase; write "liquid" or "vapour", or leave the key out')
+    return _PHASES.get(str(given).lower())
+
+
+def _part(given: Any, reference: Reference) -> str | None:
+    if given is None:
+        return None
+    if not reference.parts:
+        raise InputError(f"{reference.name} has no parts, as IF97 has; leave the key out")
+    if str(given) not in reference.parts:
+        raise InputError(f"{reference.name} has no part {quoted(given)}; {choose(given, reference.parts)}")
+    return str(given)
+
+
+def conjuncts(where: Expr | None) -> Iterator[Expr]:
+    if isinstance(where, Call) and where.op == "and":
+        for argument in where.args:
+            yield from conjuncts(argument)
+    elif where is not None:
+        yield where
+
+
+def may_overlap(first: Region, second: Region) -> bool:
+    try:
+        intersect(first, second)
+    except InputError:
+        return False
+    return True
+
+
+def intersect(job: Region, own: Region) -> Region:
+    for key, a, b in (("phase", job.phase, own.phase), ("part", job.part, own.part)):
+        if a and b and a != b:
+            raise InputError(f'its {key} is "{b}" and the job\'s is "{a}", so no state is left; drop one of them')
+    ends = {name: (low, high) for name, low, high in job.bounds}
+    for name, low, high in own.bounds:
+        outer = ends.get(name, _OPEN)
+        ends[name] = max(low, outer[0]), min(high, outer[1])
+        if ends[name][0] >= ends[name][1]:
+            raise InputError(f"its range of {name} lies outside the job's, so no state is left; widen the job's")
+    where = all_of(dict.fromkeys([*conjuncts(job.where), *conjuncts(own.where)]))
+    bounds = tuple(sorted((name, *pair) for name, pair in ends.items()))
+    return Region(own.phase or job.phase, bounds, where, own.part or job.part)
+
+
+def split(job: Region, own: Region, inputs: Collection[str]) -> tuple[Region, list[Expr]]:
+    """An equation's region as a wider one, and the conditions on its inputs that cut it out of that."""
+    outer = {name: (low, high) for name, low, high in job.bounds}
+    cuts: list[Expr] = []
+    for name, low, high in own.bounds:
+        # An end that the job has anyway is no boundary between subregions.
+        if name in inputs and low > outer.get(name, _OPEN)[0]:
+            cuts.append(Call(">=", (Name(name), Number(low))))
+        if name in inputs and high < outer.get(name, _OPEN)[1]:
+            cuts.append(Call("<=", (Name(name), Number(high))))
+    cuts += [part for part in conjuncts(own.where) if names(part) <= set(inputs)]
+    bounds = tuple(bound for bound in own.bounds if bound[0] not in inputs)
+    rest = Region(own.phase, bounds, all_of(x for x in conjuncts(own.where) if x not in cuts), own.part)
+    return intersect(job, rest), cuts

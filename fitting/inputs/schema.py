@@ -1,0 +1,94 @@
+"""The keys of a job file. Values that take several forms, or carry units, are left to the readers."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from fitting.documents import choose, quoted
+from fitting.errors import InputError
+
+MAX_EQUATIONS = 500
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class BandTable(Table):
+    value: Any
+    where: Any = None
+
+
+class EquationTable(Table):
+    function: str
+    tolerance: Any
+    name: str | None = None
+    via: list[str] | None = None
+    bank: str | None = None
+    region: dict[str, Any] = {}
+    where: Any = None
+    fixed: list[dict[str, Any]] = []
+
+
+class ReferenceTable(Table):
+    eos: str
+    reference_state: Any = None
+
+
+class JobTable(Table):
+    name: str | None = None
+    description: str = ""
+    form: Literal["free", "iapws"] = "free"
+    minimise: Literal["terms", "operations"] = "terms"
+    reference: dict[str, Any]
+    reference_state: Any = None
+    region: dict[str, Any] = {}
+    equation: list[dict[str, Any]] = Field(min_length=1, max_length=MAX_EQUATIONS)
+    banks: dict[str, dict[str, Any]] = {}
+
+
+_Model = TypeVar("_Model", bound=Table)
+_EXAMPLES = {
+    "reference": 'a table [reference] with eos = "IAPWS-95"',
+    "eos": 'eos = "IAPWS-95" or another name from `steadyfit list`',
+    "region": 'a table of bounds such as p = ["1 bar", "30 bar"]',
+    "equation": f"1 to {MAX_EQUATIONS} tables, each headed [[equation]] in double brackets",
+    "function": 'function = "T(p,h)"',
+    "tolerance": 'tolerance = "10 mK"',
+    "via": 'via = ["p(h,s)", "T(p,h)"]',
+    "fixed": 'fixed = [{ T = "647.096 K", rho = "322 kg/m3", tolerance = "0.5 mK" }]',
+    "value": '{ value = "10 mK", where = "p <= 1 MPa" }',
+    "banks": "a table [banks.NAME] for each bank",
+}
+
+
+def within(path: str, key: object) -> str:
+    """The place of a key, as messages give it."""
+    shown = str(key) if str(key).isidentifier() and len(str(key)) <= 80 else quoted(key)
+    return f"{path}.{shown}" if path else shown
+
+
+def unknown_key(path: str, key: str, known: list[str]) -> InputError:
+    # TOML gives a key at the end of a file to the last table, which surprises people.
+    misplaced = path and key in JobTable.model_fields
+    remedy = "it belongs at the top of the file, above the first [table]" if misplaced else choose(key, known)
+    return InputError(f"{within(path, key)}: unknown key; {remedy}")
+
+
+def validated(model: type[_Model], table: Mapping[str, Any], path: str = "") -> _Model:
+    """The table as a model, or one message on its first fault."""
+    # Before pydantic, because a misspelt key also causes a missing one, which says less.
+    for key in table:
+        if key not in model.model_fields:
+            raise unknown_key(path, key, list(model.model_fields))
+    try:
+        return model.model_validate(table)
+    except ValidationError as failure:
+        error = failure.errors()[0]
+    key = str(error["loc"][0])
+    if error["type"] == "literal_error":
+        choices = error["ctx"]["expected"].replace("'", '"')
+        raise InputError(f"{within(path, key)}: {quoted(error['input'])} is not known; write {choices}")
+    cause = "missing" if error["type"] == "missing" else f"{quoted(error['input'])} does not fit here"
+    raise InputError(f"{within(path, key)}: {cause}; write {_EXAMPLES.get(key, 'text in quotes')}")

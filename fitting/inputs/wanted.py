@@ -1,0 +1,146 @@
+"""The `[[equation]]` tables of a job, and whether they agree with each other."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from fitting.derive.job import Region, Wanted
+from fitting.documents import place, quoted
+from fitting.equations.properties import GIBBS, Function
+from fitting.errors import InputError
+from fitting.inputs.conditions import all_of
+from fitting.inputs.regions import conjuncts, intersect, may_overlap, read_region, read_where, require, split
+from fitting.inputs.schema import EquationTable, validated
+from fitting.inputs.tolerances import read_fixed, read_tolerances
+from fitting.terms.bank import Bank
+from fitting.terms.expression import names
+from reference_eos import Reference
+
+MAX_NAME = 60
+
+
+def read_wanted(
+    tables: Sequence[Mapping[str, Any]], reference: Reference, region: Region, bank: Callable[[str, Function], Bank]
+) -> tuple[Wanted, ...]:
+    """`bank` gives the bank of a name, for a function. Messages count the equations from 1."""
+    paths = [f"equation[{number}]" for number in range(1, len(tables) + 1)]
+    spellings = [GIBBS]
+    own = [
+        _equation(validated(EquationTable, table, path), reference, bank, spellings, path)
+        for table, path in zip(tables, paths, strict=True)
+    ]
+    wanted = _named(_placed(own, region, paths))
+    for index, (one, path) in enumerate(zip(wanted, paths, strict=True)):
+        with place(path):
+            _check_distinct(one, wanted[:index])
+        with place(f"{path}.via"):
+            _check_chain(one, wanted)
+    return tuple(wanted)
+
+
+def _function(text: str, reference: Reference, spellings: list[Function]) -> Function:
+    """The function with its inputs in the order of its first mention, so that T(h,p) equals T(p,h)."""
+    function = Function.parse(text)
+    properties = {function.output, *function.inputs}
+    if len(function.inputs) != 2:
+        raise InputError(f'{function} has one input, and a single-phase state needs two; write it like "T(p,h)"')
+    if {"v", "rho"} <= properties:
+        raise InputError(f"{function} names both v and rho, which say the same; replace one of them")
+    require(reference, properties)
+    spellings.append(function)
+    return next(known for known in spellings if known.same_as(function))
+
+
+def _equation(
+    table: EquationTable,
+    reference: Reference,
+    bank: Callable[[str, Function], Bank],
+    spellings: list[Function],
+    path: str,
+) -> Wanted:
+    """The equation with its own region only, and with an empty name if it has none."""
+    with place(f"{path}.function"):
+        function = _function(table.function, reference, spellings)
+    if table.name is not None and not (0 < len(table.name.strip()) <= MAX_NAME and table.name.isprintable()):
+        raise InputError(f'{path}.name: write one line of 1 to {MAX_NAME} characters, like "T2a(p,h)"')
+    with place(f"{path}.via"):
+        if table.via is not None and not 2 <= len(table.via) <= 10:
+            raise InputError('a chain has 2 to 10 links; write it like ["p(h,s)", "T(p,h)"]')
+        via = tuple(_function(link, reference, spellings) for link in table.via or ())
+    with place(f"{path}.bank"):
+        if via and table.bank is not None:
+            raise InputError("a chain has no terms of its own; name the bank at its links")
+        terms = None if table.bank is None else bank(table.bank, function)
+    where = read_where(table.where, reference, f"{path}.where")
+    if where and (others := names(where) - set(function.inputs)):
+        raise InputError(
+            f"{path}.where: {min(others)} is not an input of {function}, so it cannot pick the subregion; "
+            f"use {' and '.join(function.inputs)}, or move the condition to region.where"
+        )
+    return Wanted(
+        name=(table.name or "").strip(),
+        function=function,
+        tolerances=read_tolerances(table.tolerance, function, reference, f"{path}.tolerance"),
+        region=read_region(table.region, reference, f"{path}.region"),
+        where=where,
+        via=via,
+        bank=terms,
+        fixed=tuple(read_fixed(x, function, reference, f"{path}.fixed[{i}]") for i, x in enumerate(table.fixed, 1)),
+    )
+
+
+def _placed(own: list[Wanted], region: Region, paths: list[str]) -> list[Wanted]:
+    """Put each equation into the job's region. Those of one function whose regions differ only in their inputs become
+    subregions of one region, because only these get seams."""
+    whole, divided = [], []
+    for one, path in zip(own, paths, strict=True):
+        with place(f"{path}.region"):
+            whole.append(replace(one, region=intersect(region, one.region)))
+            wider, cuts = split(region, one.region, one.function.inputs)
+            divided.append(replace(one, region=wider, where=all_of([*cuts, *conjuncts(one.where)])))
+
+    def has_neighbour(index: int) -> bool:
+        family = [i for i, x in enumerate(divided) if _are_siblings(x, divided[index])]
+        return any(whole[i].region != whole[index].region for i in family)
+
+    return [divided[index] if has_neighbour(index) else whole[index] for index in range(len(own))]
+
+
+def _are_siblings(first: Wanted, second: Wanted) -> bool:
+    return first.function == second.function and first.region == second.region
+
+
+def _named(wanted: list[Wanted]) -> list[Wanted]:
+    functions, named = [one.function for one in wanted], []
+    for index, one in enumerate(wanted):
+        number = functions[: index + 1].count(one.function) if functions.count(one.function) > 1 else ""
+        named.append(replace(one, name=one.name or str(one.function).replace("(", f"{number}(")))
+    return named
+
+
+def _check_distinct(one: Wanted, earlier: list[Wanted]) -> None:
+    for number, other in enumerate(earlier, 1):
+        if _are_siblings(one, other):
+            if bool(one.via) != bool(other.via):
+                raise InputError(f"{one.function} is a chain and an equation too, with equation[{number}]; keep one")
+            if set(conjuncts(other.where)) <= set(conjuncts(one.where)):
+                raise InputError(
+                    f"equation[{number}] already gives {one.function} at all of its states; "
+                    "tell them apart by where or region, and list the narrower one first"
+                )
+        if one.name == other.name:
+            raise InputError(f"{quoted(one.name)} names equation[{number}] too; give each its own name")
+
+
+def _check_chain(chain: Wanted, wanted: list[Wanted]) -> None:
+    known = set(chain.function.inputs)
+    for link in chain.via:
+        if not any(x.function == link and not x.via and may_overlap(x.region, chain.region) for x in wanted):
+            raise InputError(f"the job has no equation {link} in this region; add one")
+        if missing := set(link.inputs) - known:
+            raise InputError(f"{link} needs {min(missing)}, which no earlier link gives; list them in order of use")
+        if link.output in known:
+            raise InputError(f"{link} gives {link.output}, which is known by then; leave it out")
+        known.add(link.output)
+    if chain.via and chain.via[-1].output != chain.function.output:
+        raise InputError(f"the last link gives {chain.via[-1].output}; end with one that gives {chain.function.output}")
