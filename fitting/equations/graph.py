@@ -1,0 +1,99 @@
+"""Arithmetic as a graph in which equal subexpressions are one node, so that none is computed twice."""
+
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Node(NamedTuple):
+    """`op` is one of
+
+    number, input                       with its value or name as `data`
+    + - * / neg pow sqrt log exp min max
+    < <= > >= == and or                 which give truth values
+    if                                  condition, value if it holds, value if not
+    call                                of the routine `data`
+    interpolate                         in the table `data`, a pair of knots and values; constant beyond its ends
+
+    `args` are the indices of earlier nodes.
+    """
+
+    op: str
+    args: tuple[int, ...] = ()
+    data: Any = None
+
+
+TRUTHS = frozenset({"<", "<=", ">", ">=", "==", "and", "or"})
+ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": operator.add, "-": operator.sub, "*": operator.mul, "/": np.divide, "neg": operator.neg,
+    "pow": np.power, "sqrt": np.sqrt, "log": np.log, "exp": np.exp,
+}  # fmt: skip
+
+# A monomial is a sorted tuple of (node, exponent in quarters); a polynomial gives the coefficient of each.
+Monomial = tuple[tuple[int, int], ...]
+Polynomial = dict[Monomial, float]
+
+
+class Graph:
+    """Nodes in the order of their making. `polynomials` remembers which of them a Horner form stands for."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.polynomials: dict[int, Polynomial] = {}
+        self._index: dict[Node, int] = {}
+        self.zero, self.one = self.number(0.0), self.number(1.0)
+
+    def node(self, op: str, args: tuple[int, ...] = (), data: Any = None) -> int:
+        node = Node(op, args, data)
+        index = self._index.setdefault(node, len(self.nodes))
+        if index == len(self.nodes):
+            self.nodes.append(node)
+        return index
+
+    def number(self, value: float) -> int:
+        return self.node("number", (), float(value))
+
+    def input(self, name: str) -> int:
+        return self.node("input", (), name)
+
+    def constant(self, index: int) -> float | None:
+        node = self.nodes[index]
+        return node.data if node.op == "number" else None
+
+    def apply(self, op: str, *args: int) -> int:
+        """The node of an operation, after folding constants and dropping what changes nothing."""
+        first, last = args[0], args[-1]
+        if op in ARITHMETIC and self.nodes[first].op == self.nodes[last].op == "number":
+            with np.errstate(all="ignore"):
+                return self.number(ARITHMETIC[op](*[self.nodes[x].data for x in args]))
+        if op in ("+", "*"):
+            # Zero and one are the first nodes, so sorting puts them in front.
+            args = first, last = (first, last) if first < last else (last, first)
+            if first == self.zero:
+                return last if op == "+" else first
+            if first == self.one and op == "*":
+                return last
+        elif (op == "-" and last == self.zero) or (op == "/" and (first == self.zero or last == self.one)):
+            return first
+        elif op == "-" and first == self.zero:
+            return self.apply("neg", last)
+        elif op == "neg" and self.nodes[first].op == "neg":
+            return self.nodes[first].args[0]
+        elif op == "if" and args[1] == last:
+            return last
+        return self.node(op, args)
+
+    def uses(self, roots: Iterable[int]) -> dict[int, int]:
+        """The nodes that the roots need, in an order fit for computing them, and how often each is read."""
+        count: dict[int, int] = {}
+        waiting = list(roots)
+        while waiting:
+            index = waiting.pop()
+            if index in count:
+                count[index] += 1
+            else:
+                count[index] = 1
+                waiting += self.nodes[index].args
+        return dict(sorted(count.items()))
