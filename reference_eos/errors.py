@@ -1,0 +1,5 @@
+"""The error that a user is meant to see."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, the cause and the remedy."""

@@ -1,0 +1,212 @@
+"""The stable state with two given properties.
+
+Along an isobar h, s and u rise through liquid, wet and vapour states alike, so a bracket always holds their root.
+Along a line of constant h, s or u the volume falls with pressure, and at constant s both h and u rise. So pairs
+without T or p need one more bracket, in ln p. Newton's method is tried first, because it is ten times as fast.
+Pairs that may have several states go to `scan`.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from . import scan
+from .equation import LOWEST_PRESSURE, SLACK_P, SLACK_T, Equation
+from .newton import Given, from_table, refined, scale, subset, table
+from .points import Array, Index, Mask, Points, mixture
+from .roots import bracketed_root
+
+ORDER = ("T", "p", "x", "s", "h", "u", "v")
+
+
+def flash(equation: Equation, given: Given, liquid: bool | None) -> tuple[Points, Points]:
+    """The states, NaN where there is none, and a second state wherever the pair does not fix one.
+
+    `given` has two finite arrays, keyed in the order of ORDER. `liquid` is None for any phase.
+    """
+    (first, a), (second, b) = given.items()
+    rival = Points.missing(a.size)
+    if (first, second) == ("T", "p"):
+        return _at_Tp(equation, a, b, liquid), rival
+    if second == "x":
+        points = _saturated(equation, first, a, b)
+    else:
+        points, doubtful = Points.missing(a.size), _may_be_ambiguous(equation, given)
+        if doubtful.any():
+            points[doubtful], rival[doubtful] = scan.states(equation, subset(given, doubtful), liquid)
+        _fill(points, ~doubtful, lambda its: _unique(equation, subset(given, its), liquid))
+    points.drop(~scan.is_of_phase(equation, points, liquid))
+    return points, rival
+
+
+def _fill(points: Points, wanted: Mask, solve: Callable[[Index], Points]) -> None:
+    which = np.flatnonzero(wanted & ~points.found)
+    if which.size:
+        points[which] = solve(which)
+
+
+def _at_Tp(equation: Equation, T: Array, p: Array, liquid: bool | None) -> Points:
+    """On the saturation line itself the answer is the liquid, unless the vapour is asked for."""
+    points = Points.missing(T.size)
+
+    def take(phase: bool, allowed: Mask | bool) -> None:
+        if np.any(allowed & ~points.found):
+            valid = allowed & equation.contains(T, p, phase)
+            _fill(points, valid, lambda its: equation.at_Tp(T[its], p[its], phase))
+
+    if liquid is None:
+        take(True, (equation.critical.T > T) & (p >= equation.boiling_pressure(T, True)))
+        take(False, True)
+        take(True, True)
+    else:
+        take(liquid, True)
+        take(not liquid, p >= equation.critical.p * (1 - SLACK_P))
+    return points
+
+
+def _saturated(equation: Equation, name: str, given: Array, x: Array) -> Points:
+    sides = []
+    for liquid in (True, False):
+        T = given if name == "T" else equation.boiling_temperature(given, liquid)
+        valid = equation.boils(T, liquid) & (x < 1 if liquid else x > 0)
+        if name == "p":
+            valid &= np.abs(equation.boiling_pressure(T, liquid) / given - 1) <= SLACK_P
+        side = Points.missing(T.size)
+        side[valid] = equation.saturated(T[valid], liquid)
+        sides.append(side)
+    points = mixture(sides[0], sides[1], x)
+    points.drop(points.wet & equation.blend)
+    return points
+
+
+def _may_be_ambiguous(equation: Equation, given: Given) -> Mask:
+    """(T,s) and (p,v) fix the state except near a density maximum, as in cold water."""
+    (first, a), (second, b) = given.items()
+    if first + second not in ("Ts", "pv"):
+        return np.full(a.size, first == "x" or first + second in ("Th", "Tu"))
+    states = table(equation)
+    odd = states[states.dp_dT <= 0]
+    if not odd.T.size:
+        return np.zeros(a.size, dtype=bool)
+    doubtful: Mask = a < 1.05 * odd.T.max() if first == "T" else b < 1.01 * odd.v.max()
+    return doubtful
+
+
+def _unique(equation: Equation, given: Given, liquid: bool | None) -> Points:
+    (first, a), (second, b) = given.items()
+    if first == "p":
+        return _on_isobar(equation, a, second, b, likely_wet=liquid is None)
+    points, everywhere = Points.missing(a.size), np.ones(a.size, dtype=bool)
+    if first == "T":
+        if liquid is None:
+            points = _wet(equation, a, equation.has_wet_states(a), second, b)
+        _fill(points, everywhere, lambda its: from_table(equation, subset(given, its)))
+        _fill(
+            points,
+            equation.spans(a, False) | equation.spans(a, True),
+            lambda its: scan.states(equation, subset(given, its), liquid)[0],
+        )
+        return points
+    points = from_table(equation, given)
+    for low, high in _pressure_ranges(equation):
+        which = np.flatnonzero(~points.found)
+        if which.size:
+            points[which] = _across_isobars(equation, subset(given, which), low, high)
+    return points
+
+
+def _wet(equation: Equation, T: Array, possible: Mask, name: str, wanted: Array) -> Points:
+    """The wet states among those wanted. What is within rounding of a saturated phase is left to that phase."""
+    points, which = Points.missing(T.size), np.flatnonzero(possible)
+    if which.size:
+        liquid, vapour = equation.saturated(T[which], True), equation.saturated(T[which], False)
+        low, high, wanted = liquid.value(name), vapour.value(name), wanted[which]
+        rounding = 2e-12 * (wanted if name == "v" else scale(equation, name))
+        inside = (wanted > low + rounding) & (wanted < high - rounding)
+        points[which[inside]] = mixture(liquid, vapour, (wanted - low) / (high - low))[inside]
+    return points
+
+
+def _on_isobar(
+    equation: Equation, p: Array, name: str, wanted: Array, *, likely_wet: bool = True, or_nearest: bool = False
+) -> Points:
+    points, given = Points.missing(p.size), {"p": p, name: wanted}
+    if likely_wet:
+        T = equation.boiling_temperature(p, True)
+        boils = np.abs(equation.boiling_pressure(T, True) / p - 1) <= SLACK_P
+        points = _wet(equation, T, boils & equation.has_wet_states(T), name, wanted)
+    _fill(points, p > 0, lambda its: from_table(equation, subset(given, its)))
+    which = np.flatnonzero(~points.found)
+    if which.size:
+        nearest = _nearest_on_isobar(equation, p[which], name, wanted[which])
+        points[which] = _polished(equation, subset(given, which), nearest)
+        if or_nearest:
+            lost = ~points.found[which]
+            points[which[lost]] = nearest[lost]
+    return points
+
+
+def _nearest_on_isobar(equation: Equation, p: Array, name: str, wanted: Array) -> Points:
+    """The single-phase states that come closest to the wanted values."""
+    best, miss = Points.missing(p.size), np.full(p.size, np.inf)
+    for liquid in (True, False):
+        cold, hot = equation.isobar_ends(p, liquid)
+        which = np.flatnonzero(cold <= hot)
+        if which.size:
+            points = _between(equation, p[which], liquid, cold[which], hot[which], name, wanted[which])
+            error = np.abs(points.value(name) - wanted[which])
+            closer = error < miss[which]
+            best[which[closer]], miss[which[closer]] = points[closer], error[closer]
+    return best
+
+
+def _between(equation: Equation, p: Array, liquid: bool, cold: Array, hot: Array, name: str, wanted: Array) -> Points:
+    def residual(T: Array, its: Index) -> Array:
+        return equation.at_Tp(T, p[its], liquid).value(name) - wanted[its]
+
+    every = np.arange(p.size)
+    T = bracketed_root(residual, cold, hot, residual(cold, every), residual(hot, every), SLACK_T)
+    return equation.at_Tp(T, p, liquid)
+
+
+def _polished(equation: Equation, given: Given, points: Points) -> Points:
+    """Meet the given values exactly, or give NaN.
+
+    T and p hardly fix a state near the critical point, and the regions of IF97 leave small gaps between them.
+    """
+    result = refined(equation, given, points)
+    matches = np.ones(points.T.size, dtype=bool)
+    for name, wanted in given.items():
+        matches &= np.abs(points.value(name) - wanted) <= 1e-9 * (wanted if name in "pv" else scale(equation, name))
+    result.drop(np.abs(result.T / points.T - 1) > 1e-3)
+    matches &= ~result.found
+    result[matches] = points[matches]
+    return result
+
+
+def _pressure_ranges(equation: Equation) -> list[tuple[float, float]]:
+    """The wet range comes first, because that is where Newton's method leaves the most to do."""
+    limits = equation.limits
+    lowest = max(limits.p_min, LOWEST_PRESSURE)
+    edges = [equation.p_triple, equation.critical.p, *equation.pressure_steps, limits.p_max]
+    edges = np.clip(edges, lowest, limits.p_max).tolist()
+    return [(low, high) for low, high in (*zip(edges, edges[1:], strict=False), (lowest, edges[0])) if low < high]
+
+
+def _across_isobars(equation: Equation, given: Given, low: float, high: float) -> Points:
+    (inner, held), (outer, wanted) = given.items()
+
+    def states(ln_p: Array, its: Index) -> Points:
+        return _on_isobar(equation, np.clip(np.exp(ln_p), low, high), inner, held[its], or_nearest=True)
+
+    def residual(ln_p: Array, its: Index) -> Array:
+        at = states(ln_p, its)
+        if outer == "v":
+            return np.log(wanted[its] / at.v)
+        # Where an isobar ends short of the entropy, going on along its tangent keeps the residual rising.
+        return at.value(outer) + at.T * (held[its] - at.s) - wanted[its]
+
+    every = np.arange(held.size)
+    a, b = np.full(held.size, np.log(low) + 1e-14), np.full(held.size, np.log(high) - 1e-14)
+    points = states(bracketed_root(residual, a, b, residual(a, every), residual(b, every), 1e-14), every)
+    return _polished(equation, given, points)

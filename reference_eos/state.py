@@ -1,0 +1,104 @@
+"""The results that a user sees: a state, and the two states of saturation."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol, cast
+
+import numpy as np
+
+from .maxwell import Iterate
+from .points import Array, Points
+
+PROPERTIES = ("T", "p", "v", "rho", "h", "s", "u", "g", "cp", "cv", "w", "x", "dv_dT", "dv_dp")
+TRANSPORT = ("viscosity", "conductivity")
+
+
+class _Source(Protocol):
+    def _transport(self, name: str, T: Array, rho: Array) -> Array: ...
+
+
+def shaped(values: Array, shape: tuple[int, ...]) -> Array:
+    """A float for scalar input. It is typed as an array, as which it serves."""
+    return values.reshape(shape) if shape else cast(Array, float(values[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Properties in SI and per unit mass, in the shape of the inputs.
+
+    `x` is 0 for liquid and 1 for vapour; above the critical pressure they meet at the critical temperature.
+    `dv_dT` is at constant p and `dv_dp` at constant T. Wet states have NaN for these, `cp`, `cv`, `w` and transport.
+    """
+
+    T: Array
+    p: Array
+    v: Array
+    rho: Array
+    h: Array
+    s: Array
+    u: Array
+    g: Array
+    cp: Array
+    cv: Array
+    w: Array
+    x: Array
+    dv_dT: Array
+    dv_dp: Array
+    _source: _Source = field(repr=False)
+
+    @cached_property
+    def viscosity(self) -> Array:
+        """Dynamic viscosity in Pa s."""
+        return self._transport("viscosity")
+
+    @cached_property
+    def conductivity(self) -> Array:
+        """Thermal conductivity in W/(m K)."""
+        return self._transport("conductivity")
+
+    def _transport(self, name: str) -> Array:
+        T = np.where(np.isnan(self.cp), np.nan, self.T)
+        return shaped(self._source._transport(name, T.ravel(), np.ravel(self.rho)), T.shape)
+
+
+def state_of(points: Points, shape: tuple[int, ...], source: _Source, exact: dict[str, Array]) -> State:
+    """`exact` holds the inputs, which come back as they were given."""
+    T, p, v, h, s, x, cv, dp_dT, dp_dv, _ = points.rows
+    dv_dT = -dp_dT / dp_dv
+    cp = cv + T * dp_dT * dv_dT
+    w = v * np.sqrt(T * dp_dT * dp_dT / cv - dp_dv)
+    rows = (T, p, v, 1 / v, h, s, h - p * v, h - T * s, cp, cv, w, x, dv_dT, 1 / dp_dv)
+    values = dict(zip(PROPERTIES, rows, strict=True))
+    values |= {name: np.where(points.found, given, np.nan) for name, given in exact.items()}
+    return State(**{name: shaped(row, shape) for name, row in values.items()}, _source=source)
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """Derivatives in T along one saturation line. Divide by `dp_dT` for those in p."""
+
+    v: Array
+    rho: Array
+    h: Array
+    s: Array
+    u: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Saturation:
+    """Liquid and vapour in equilibrium. `iterates` is empty unless it was asked for."""
+
+    T: Array
+    p: Array
+    liquid: State
+    vapour: State
+    dp_dT: Array
+    liquid_slopes: Slopes
+    vapour_slopes: Slopes
+    iterates: tuple[Iterate, ...]
+
+
+def slopes_of(points: Points, dp_dT: Array, shape: tuple[int, ...]) -> Slopes:
+    dv = (dp_dT - points.dp_dT) / points.dp_dv
+    h, s, u = (in_T + in_v * dv for in_T, in_v in map(points.gradient, "hsu"))
+    return Slopes(*(shaped(row, shape) for row in (dv, -dv / points.v**2, h, s, u)))
