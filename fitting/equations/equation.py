@@ -104,3 +104,11 @@ class Equation:
             return self._zeros(state)
         with np.errstate(all="ignore"):
             return np.asarray(np.max([strip.depth(state) for strip in self.range], axis=0))
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A function that is answered by others in turn, such as T(h,s) by p(h,s) and T(p,h)."""
+
+    function: Function
+    via: tuple[Function, ...]

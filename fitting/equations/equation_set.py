@@ -2,27 +2,20 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fitting.equations.equation import Equation, Mask
+from fitting.equations.equation import Chain, Equation
+from fitting.equations.evaluator import Evaluator
+from fitting.equations.program import Program, Route
 from fitting.equations.properties import FROM_GIBBS, GIBBS, UNITS, Function
 from fitting.errors import InputError, RangeError
 from fitting.terms.jet import Array
 
-_RECIPROCAL = {"v": "rho", "rho": "v"}
-_Answer = tuple[Array, Mask]
-
-
-@dataclass(frozen=True)
-class Chain:
-    """A function that is answered by others in turn, such as T(h,s) by p(h,s) and T(p,h)."""
-
-    function: Function
-    via: tuple[Function, ...]
+__all__ = ["Chain", "EquationSet", "Measured", "NamedEquation", "choose"]
 
 
 @dataclass(frozen=True)
@@ -63,37 +56,50 @@ def choose(pieces: Sequence[Equation], state: Mapping[str, Array]) -> NDArray[np
     return np.where(applies.any(axis=0), applies.argmax(axis=0), -1)
 
 
-def _piecewise(pieces: Sequence[Equation], output: str, state: Mapping[str, Array]) -> _Answer:
-    owner = choose(pieces, state)
-    values, inside = np.full(len(owner), np.nan), np.zeros(len(owner), bool)
-    for index, piece in enumerate(pieces):
-        # A state that no condition claims is outside the range; the last piece extrapolates to it.
-        mine = (owner == index) | ((owner < 0) & (index == len(pieces) - 1))
-        here = {name: state[name][mine] for name in piece.function.inputs}
-        values[mine] = piece.value(here) if output == piece.function.output else piece.gibbs_properties(here)[output]
-        inside[mine] = piece.depth(here) >= 0
-    return values, inside & (owner >= 0)
+class _Answer:
+    """A route, ready to be called. Each builds its own graphs, so threads share nothing that is still growing."""
+
+    def __init__(self, what: str, route: Route) -> None:
+        self.what, self.inputs = what, route.function.inputs
+        self.value, self.inside = Evaluator(route.value), Evaluator(route.inside) if route.inside else None
+
+    def __call__(self, inputs: Mapping[str, Any], outside: str) -> Any:
+        if outside not in ("raise", "nan", "extrapolate"):
+            raise InputError(f'outside={outside!r}: use "raise", "nan" or "extrapolate"')
+        test = None if outside == "extrapolate" else self.inside
+        given = [inputs[name] for name in self.inputs]
+        try:
+            if all(isinstance(x, (float, int)) for x in given):
+                given = list(map(float, given))
+                if test is None or test.scalar(*given):
+                    return self.value.scalar(*given)
+            arrays = np.broadcast_arrays(*[np.asarray(x, float) for x in given])
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"{self.what}: give numbers in SI, or arrays of them that broadcast ({error})") from None
+        state = [np.require(x.ravel(), requirements=["C", "A"]) for x in arrays]
+        inside = None if test is None else test.array(state)
+        if inside is not None and outside == "raise" and not inside.all():
+            raise self._refusal(state, inside)
+        values = self.value.array(state)
+        if inside is not None and outside == "nan":
+            values[~inside] = np.nan
+        return values.reshape(arrays[0].shape) if arrays[0].ndim else float(values[0])
+
+    def _refusal(self, state: Sequence[Array], inside: NDArray[np.bool_]) -> RangeError:
+        pairs = zip(self.inputs, state, strict=True)
+        first = ", ".join(f"{name} = {x[inside.argmin()]:.9g} {UNITS[name]}" for name, x in pairs)
+        more = f", like {(~inside).sum() - 1} more of these states," if (~inside).sum() > 1 else ""
+        return RangeError(
+            f"{self.what}: {first}{more} is outside the range of the equations; "
+            'derive them for a wider region, or pass outside="nan" or outside="extrapolate"'
+        )
 
 
-def _call(what: str, answer: Callable[[dict[str, Array]], _Answer], outside: str, inputs: Mapping[str, Any]) -> Any:
-    if outside not in ("raise", "nan", "extrapolate"):
-        raise InputError(f'outside={outside!r}: use "raise", "nan" or "extrapolate"')
-    try:
-        arrays = np.broadcast_arrays(*[np.asarray(x, float) for x in inputs.values()])
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{what}: give numbers in SI, or arrays of them that broadcast ({error})") from None
-    state = {name: x.ravel() for name, x in zip(inputs, arrays, strict=True)}
-    values, inside = answer(state)
-    if outside != "extrapolate" and not inside.all():
-        if outside == "raise":
-            first = ", ".join(f"{name} = {x[inside.argmin()]:.9g} {UNITS[name]}" for name, x in state.items())
-            more = f", like {(~inside).sum() - 1} more of these states," if (~inside).sum() > 1 else ""
-            raise RangeError(
-                f"{what}: {first}{more} is outside the range of the equations; "
-                'derive them for a wider region, or pass outside="nan" or outside="extrapolate"'
-            )
-        values[~inside] = np.nan
-    return values.reshape(arrays[0].shape) if arrays[0].ndim else float(values[0])
+class _Cache(dict[Any, _Answer]):
+    """Generated code cannot be pickled, so a copy starts empty."""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Cache, ()
 
 
 @dataclass(frozen=True)
@@ -101,6 +107,7 @@ class NamedEquation:
     """One equation of a set, as `steam["T2a(p,h)"]` gives it. Call it with its inputs; print it to read it."""
 
     _equation: Equation
+    _answers: _Cache = field(default_factory=_Cache, compare=False)
 
     def __len__(self) -> int:
         return len(self._equation)
@@ -112,11 +119,9 @@ class NamedEquation:
         name, function = self._equation.name, self._equation.function
         if set(inputs) != set(function.inputs):
             raise InputError(f"{name} takes {' and '.join(function.inputs)} as keywords")
-
-        def answer(state: dict[str, Array]) -> _Answer:
-            return self._equation.value(state), self._equation.depth(state) >= 0
-
-        return _call(name, answer, outside, inputs)
+        if name not in self._answers:
+            self._answers[name] = _Answer(name, Program((self._equation,)).named(self._equation))
+        return self._answers[name](inputs, outside)
 
 
 @dataclass(frozen=True, repr=False)
@@ -142,7 +147,7 @@ class EquationSet:
     def __getitem__(self, name: str) -> NamedEquation:
         for equation in self._equations:
             if equation.name == name:
-                return NamedEquation(equation)
+                return NamedEquation(equation, self._answers)
         raise KeyError(f"{self.name} has no equation {name!r}; it has {', '.join(e.name for e in self._equations)}")
 
     def __getattr__(self, output: str) -> Callable[..., Any]:
@@ -153,55 +158,23 @@ class EquationSet:
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *UNITS]
 
+    @cached_property
+    def _answers(self) -> _Cache:
+        return _Cache()
+
     def _property(self, output: str, /, *, outside: str = "raise", **inputs: ArrayLike) -> Any:
-        wanted = Function(output, tuple(inputs))
-        answer = self._route(wanted)
-        if answer is None:
-            offered = [str(x.function) for x in self._equations] + [str(x.function) for x in self._chains]
-            also = f", and from g(T,p) {', '.join(FROM_GIBBS[1:])}" if self._pieces(GIBBS) else ""
-            raise InputError(f"{self.name} has no {wanted}; it has {', '.join(dict.fromkeys(offered))}{also}")
-        return _call(str(wanted), answer, outside, inputs)
+        key = (output, *inputs)
+        if key not in self._answers:
+            wanted = Function(output, tuple(inputs))
+            self._answers[key] = _Answer(str(wanted), self._route(wanted))
+        return self._answers[key](inputs, outside)
+
+    def _route(self, wanted: Function) -> Route:
+        if route := Program(self._equations, self._chains).route(wanted):
+            return route
+        offered = [str(x.function) for x in self._equations] + [str(x.function) for x in self._chains]
+        also = f", and from g(T,p) {', '.join(FROM_GIBBS[1:])}" if self._pieces(GIBBS) else ""
+        raise InputError(f"{self.name} has no {wanted}; it has {', '.join(dict.fromkeys(offered))}{also}")
 
     def _pieces(self, function: Function) -> list[Equation]:
         return [equation for equation in self._equations if equation.function.same_as(function)]
-
-    def _direct(self, wanted: Function) -> Callable[[dict[str, Array]], _Answer] | None:
-        pieces = self._pieces(wanted)
-        if not pieces and wanted.output in FROM_GIBBS and set(wanted.inputs) == {"T", "p"}:
-            pieces = self._pieces(GIBBS)
-        if sum(piece.where is None and piece.part is None for piece in pieces) > 1:
-            names = ", ".join(f'["{piece.name}"]' for piece in pieces)
-            raise InputError(f"{self.name} does not say where each {wanted} holds; call one by name: {names}")
-        return partial(_piecewise, pieces, wanted.output) if pieces else None
-
-    def _chained(self, chain: Chain, state: dict[str, Array]) -> _Answer:
-        # Only the first link tests the range: the later ones get inputs that carry its error.
-        known, inside = dict(state), []
-        for link in chain.via:
-            known[link.output], within = (self._direct(link) or _missing(link))(known)
-            inside.append(within)
-        return known[chain.function.output], inside[0]
-
-    def _route(self, wanted: Function, swap: bool = True) -> Callable[[dict[str, Array]], _Answer] | None:
-        if direct := self._direct(wanted):
-            return direct
-        for chain in self._chains:
-            if chain.function.same_as(wanted):
-                return partial(self._chained, chain)
-        swapped = Function(
-            _RECIPROCAL.get(wanted.output, wanted.output), tuple(_RECIPROCAL.get(x, x) for x in wanted.inputs)
-        )
-        other = self._route(swapped, swap=False) if swap else None
-        if other is None:
-            return None
-
-        def through_reciprocal(state: dict[str, Array]) -> _Answer:
-            with np.errstate(divide="ignore"):
-                values, inside = other(state | {_RECIPROCAL[k]: 1 / x for k, x in state.items() if k in _RECIPROCAL})
-                return 1 / values if wanted.output in _RECIPROCAL else values, inside
-
-        return through_reciprocal
-
-
-def _missing(link: Function) -> Any:
-    raise InputError(f"a chain goes through {link}, which the set does not have")

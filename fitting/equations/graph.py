@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterable
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +12,13 @@ class Node(NamedTuple):
     """`op` is one of
 
     number, input                       with its value or name as `data`
-    + - * / neg pow sqrt log exp min max
-    < <= > >= == and or                 which give truth values
+    coefficient                         one left open, with its equation's name and its position as `data`
+    + - * / neg pow sqrt log exp
+    < <= > >= and or                    which give truth values
     if                                  condition, value if it holds, value if not
     call                                of the routine `data`
-    interpolate                         in the table `data`, a pair of knots and values; constant beyond its ends
+    locate                              the last of the rising knots `data` that is not above a value, or the first
+    item                                the number of the table `data` at a place that `locate` gave
 
     `args` are the indices of earlier nodes.
     """
@@ -25,15 +28,15 @@ class Node(NamedTuple):
     data: Any = None
 
 
-TRUTHS = frozenset({"<", "<=", ">", ">=", "==", "and", "or"})
+TRUTHS = frozenset({"<", "<=", ">", ">=", "and", "or"})
 ARITHMETIC: dict[str, Callable[..., Any]] = {
     "+": operator.add, "-": operator.sub, "*": operator.mul, "/": np.divide, "neg": operator.neg,
     "pow": np.power, "sqrt": np.sqrt, "log": np.log, "exp": np.exp,
 }  # fmt: skip
 
-# A monomial is a sorted tuple of (node, exponent in quarters); a polynomial gives the coefficient of each.
+# A monomial is a sorted tuple of (node, exponent in quarters); a polynomial gives the node of each one's coefficient.
 Monomial = tuple[tuple[int, int], ...]
-Polynomial = dict[Monomial, float]
+Polynomial = dict[Monomial, int]
 
 
 class Graph:
@@ -84,6 +87,9 @@ class Graph:
         elif op == "if" and args[1] == last:
             return last
         return self.node(op, args)
+
+    def join(self, op: str, nodes: Iterable[int]) -> int:
+        return reduce(partial(self.apply, op), nodes)
 
     def uses(self, roots: Iterable[int]) -> dict[int, int]:
         """The nodes that the roots need, in an order fit for computing them, and how often each is read."""

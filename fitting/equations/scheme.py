@@ -11,7 +11,6 @@ nested apart, outwards from 0: pulling out the lowest power instead would overfl
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import lru_cache
 
 from fitting.equations.equation import Equation
@@ -24,17 +23,17 @@ WEIGHTS = {"+": 1.0, "-": 1.0, "*": 1.0, "/": 8.0, "sqrt": 12.0, "log": 120.0, "
 _HIGHEST = 1024
 
 _Factors = dict[int, int]
-_Rows = list[tuple[_Factors, float]]
-# A coefficient, or a list of (atom, step, inner): inner_0 x^step_0 + inner_1 x^(step_0 + step_1) + ...
-_Nest = float | list[tuple[int, int, "_Nest"]]
+_Rows = list[tuple[_Factors, int]]
+# A coefficient's node, or a list of (atom, step, inner): inner_0 x^step_0 + inner_1 x^(step_0 + step_1) + ...
+_Nest = int | list[tuple[int, int, "_Nest"]]
 
 
 def operations(equation: Equation) -> float:
     """The cost of one evaluation, in multiplications. A multiplication and the addition it feeds count as one."""
-    # Coefficients of 0 or 1, or equal ones, would let the graph drop operations.
-    generic = replace(equation, coefficients=tuple(math.pi + math.log(2 + i) for i in range(len(equation))))
     graph = Graph()
-    return cost(graph, build(graph, generic, {name: graph.input(name) for name in equation.function.inputs}))
+    # Coefficients of 0 or 1, or equal ones, would let the graph drop operations.
+    generic = [graph.number(math.pi + math.log(2 + i)) for i in range(len(equation))]
+    return cost(graph, build(graph, equation, generic))
 
 
 def cost(graph: Graph, root: int) -> float:
@@ -46,16 +45,21 @@ def cost(graph: Graph, root: int) -> float:
     return total
 
 
-def build(graph: Graph, equation: Equation, inputs: Mapping[str, int]) -> int:
-    """The node of an equation's result, given those of its inputs."""
-    scope = dict(inputs)
-    for name, expr in equation.variables:
-        scope[name] = lower(graph, expr, scope)
+def build(graph: Graph, equation: Equation, coefficients: Sequence[int]) -> int:
+    """The node of an equation's result, given those of its coefficients."""
+    scope = variables(graph, equation)
     total: Polynomial = {}
-    for coefficient, term in zip(equation.coefficients, equation.terms, strict=True):
+    for coefficient, term in zip(coefficients, equation.terms, strict=True):
         scale, monomial = _monomial(graph, term, scope)
-        total[monomial] = total.get(monomial, 0.0) + scale * coefficient
+        total[monomial] = graph.apply("+", total.get(monomial, graph.zero), graph.apply("*", scale, coefficient))
     return lower(graph, equation.result, scope | {"sum": horner(graph, total)})
+
+
+def variables(graph: Graph, equation: Equation, *, exact: bool = False) -> dict[str, int]:
+    scope = {name: graph.input(name) for name in equation.function.inputs}
+    for name, expr in equation.variables:
+        scope[name] = lower(graph, expr, scope, exact=exact)
+    return scope
 
 
 def lower(graph: Graph, expr: Expr, scope: Mapping[str, int], *, exact: bool = False) -> int:
@@ -69,7 +73,7 @@ def lower(graph: Graph, expr: Expr, scope: Mapping[str, int], *, exact: bool = F
         quarters = _quarters(graph.constant(args[1]))
         if quarters is None or graph.constant(args[0]) is not None:
             return graph.apply("pow", *args)
-        return horner(graph, {((args[0], quarters),): 1.0}) if quarters else graph.one
+        return horner(graph, {((args[0], quarters),): graph.one}) if quarters else graph.one
     if expr.op == "/" and not exact and (divisor := graph.constant(args[1])):
         return graph.apply("*", args[0], graph.number(1 / divisor))
     return graph.apply(expr.op, *args)
@@ -80,7 +84,7 @@ def _quarters(exponent: float | None) -> int | None:
     return int(4 * exponent) if exponent is not None and fits else None
 
 
-def _monomial(graph: Graph, term: Expr, scope: Mapping[str, int]) -> tuple[float, Monomial]:
+def _monomial(graph: Graph, term: Expr, scope: Mapping[str, int]) -> tuple[int, Monomial]:
     factors: _Factors = {}
     scale, waiting = graph.one, [(term, 4)]
     while waiting:
@@ -100,7 +104,7 @@ def _monomial(graph: Graph, term: Expr, scope: Mapping[str, int]) -> tuple[float
                 factors[atom] = factors.get(atom, 0) + power
             elif atom != graph.one:
                 scale = graph.apply("*", scale, graph.apply("pow", atom, graph.number(power / 4)))
-    return graph.nodes[scale].data, tuple(sorted(item for item in factors.items() if item[1]))
+    return scale, tuple(sorted(item for item in factors.items() if item[1]))
 
 
 def _inner_power(exponent: Expr, outer: int) -> int | None:
@@ -147,14 +151,15 @@ def _in_whole_powers(graph: Graph, polynomial: Polynomial) -> tuple[_Rows, dict[
             powers = {1: graph.apply("/", graph.one, base)}
         bases[atom, positive] = powers[1]
         known.setdefault(powers[1], powers)
-    rows: _Rows = []
+    rows: dict[Monomial, int] = {}
     for monomial, coefficient in polynomial.items():
         factors: _Factors = {}
         for atom, power in monomial:
             base = bases[atom, power > 0]
             factors[base] = factors.get(base, 0) + abs(power) // units[atom, power > 0]
-        rows.append((factors, coefficient))
-    return rows, known
+        key = tuple(sorted(factors.items()))
+        rows[key] = graph.apply("+", rows.get(key, graph.zero), coefficient)
+    return [(dict(key), coefficient) for key, coefficient in rows.items()], known
 
 
 def _nest(rows: _Rows, atoms: Sequence[int]) -> _Nest:
@@ -166,7 +171,7 @@ def _nest(rows: _Rows, atoms: Sequence[int]) -> _Nest:
             powers = sorted(groups)
             rest = atoms[position + 1 :]
             return [(atom, b - a, _nest(groups[b], rest)) for a, b in zip([0, *powers], powers, strict=False)]
-    return sum((coefficient for _, coefficient in rows), 0.0)
+    return rows[0][1]
 
 
 def _emit(graph: Graph, nest: _Nest, known: Mapping[int, Mapping[int, int]]) -> int:
@@ -183,7 +188,7 @@ def _emit(graph: Graph, nest: _Nest, known: Mapping[int, Mapping[int, int]]) -> 
 
     def value(level: _Nest) -> int:
         if not isinstance(level, list):
-            return graph.number(level)
+            return level
         total = graph.zero
         for atom, step, inner in reversed(level):
             total = graph.apply("*", powers[atom][step], graph.apply("+", value(inner), total))

@@ -1,0 +1,93 @@
+"""The choice among the pieces of a function, and the test of their range, as nodes of a graph."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fitting.equations.equation import Equation, Strip
+from fitting.equations.graph import Graph
+from fitting.equations.scheme import lower, variables
+
+# Below every depth, yet finite in every language.
+_NOWHERE = -1e300
+
+
+def conditions(graph: Graph, pieces: Sequence[Equation]) -> list[int | None]:
+    """For each piece the node that says whether it may answer, or None if it always may. The first that may does."""
+    applies = [
+        None if piece.where is None else lower(graph, piece.where, variables(graph, piece, exact=True), exact=True)
+        for piece in pieces
+    ]
+    parts = list(dict.fromkeys(piece.part for piece in pieces))
+    if len(parts) == 1:
+        return applies
+    nowhere = graph.number(_NOWHERE)
+    deepest, chosen = nowhere, graph.zero
+    for piece, condition in zip(pieces, applies, strict=True):
+        depth = _depth(graph, piece)
+        depth = depth if condition is None else graph.apply("if", condition, depth, nowhere)
+        deeper = graph.apply(">", depth, deepest)
+        deepest = graph.apply("if", deeper, depth, deepest)
+        chosen = graph.apply("if", deeper, graph.number(parts.index(piece.part)), chosen)
+
+    def in_part(piece: Equation, condition: int | None) -> int:
+        number = parts.index(piece.part)
+        tests = [graph.apply(op, chosen, graph.number(number + half)) for op, half in ((">", -0.5), ("<", 0.5))]
+        return graph.join("and", tests if condition is None else [*tests, condition])
+
+    return [in_part(piece, condition) for piece, condition in zip(pieces, applies, strict=True)]
+
+
+def first_of(graph: Graph, conditions: Sequence[int | None], values: Sequence[int], otherwise: int) -> int:
+    for condition, value in reversed(list(zip(conditions, values, strict=True))):
+        otherwise = value if condition is None else graph.apply("if", condition, value, otherwise)
+    return otherwise
+
+
+def truth(graph: Graph, value: bool) -> int:
+    return graph.apply("<" if value else ">", graph.zero, graph.one)
+
+
+def within(graph: Graph, equation: Equation) -> int:
+    """Whether a state lies in an equation's range. Plain comparisons make that false for NaN in every language."""
+    strips = []
+    for strip in equation.range:
+        x, y = graph.input(strip.along), graph.input(strip.across)
+        low, high = _edges(graph, strip, x)
+        pairs = [(graph.number(strip.knots[0]), x), (x, graph.number(strip.knots[-1])), (low, y), (y, high)]
+        strips.append(graph.join("and", [graph.apply("<=", a, b) for a, b in pairs]))
+    return graph.join("or", strips) if strips else truth(graph, True)
+
+
+def _edges(graph: Graph, strip: Strip, x: int) -> list[int]:
+    starts = tuple(map(float, strip.knots[:-1]))
+    place = (graph.node("locate", (x,), starts),)
+    offset = graph.apply("-", x, graph.node("item", place, starts))
+    edges = []
+    for values in (strip.low, strip.high):
+        slope = graph.node("item", place, tuple((np.diff(values) / np.diff(strip.knots)).tolist()))
+        start = graph.node("item", place, tuple(map(float, values[:-1])))
+        edges.append(graph.apply("+", start, graph.apply("*", slope, offset)))
+    return edges
+
+
+def _depth(graph: Graph, equation: Equation) -> int:
+    """The node of `Equation.depth`."""
+    make = graph.apply
+
+    def extreme(op: str, first: int, *rest: int) -> int:
+        for other in rest:
+            first = make("if", make(op, other, first), other, first)
+        return first
+
+    depths = []
+    for strip in equation.range:
+        x, y = graph.input(strip.along), graph.input(strip.across)
+        start, end = graph.number(strip.knots[0]), graph.number(strip.knots[-1])
+        low, high = _edges(graph, strip, extreme("<", extreme(">", x, start), end))
+        along, across = (
+            make("/", extreme("<", make("-", z, a), make("-", b, z)), make("-", b, a))
+            for a, z, b in ((start, x, end), (low, y, high))
+        )
+        depths.append(extreme("<", along, across))
+    return extreme(">", *depths) if depths else graph.zero

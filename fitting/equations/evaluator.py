@@ -1,0 +1,100 @@
+"""Run a routine in the way that suits the number of states: as Python, through NumPy, or compiled by Numba.
+
+The source that is executed is printed from the routine's graph. It holds numbers and names of our making only.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fitting.equations.routine import Routine, run
+from fitting.equations.source import Syntax, listing, statements
+from fitting.terms.jet import Array
+
+# Compiling takes about a second. It starts once a routine has seen this many states, which suggests more to come.
+COMPILE_AFTER = 100_000
+# NumPy keeps every intermediate array; blocks of this length stay in the cache.
+_BLOCK = 4096
+_SYNTAX = Syntax({"if": "{1} if {0} else {2}"})
+
+
+class Evaluator:
+    def __init__(self, routine: Routine) -> None:
+        self._routine = routine
+        self._states = 0
+
+    def scalar(self, *inputs: float) -> Any:
+        try:
+            return self._python(*inputs)
+        except (ArithmeticError, ValueError):  # where NumPy gives NaN or infinity
+            return self._numpy([np.array([x]) for x in inputs])[0].item()
+
+    def array(self, inputs: Sequence[Array]) -> Any:
+        """For contiguous arrays of one length."""
+        self._states += len(inputs[0])
+        if self._states < COMPILE_AFTER:
+            return self._numpy(inputs)
+        out = self._empty(len(inputs[0]))
+        self._compiled(out, *inputs)
+        return out
+
+    def _empty(self, length: int) -> Any:
+        return np.empty(length, float if self._routine.unit else bool)
+
+    def _numpy(self, inputs: Sequence[Array]) -> Any:
+        out = self._empty(len(inputs[0]))
+        for start in range(0, len(out), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            out[block] = run(self._routine, {n: x[block] for n, x in zip(self._routine.inputs, inputs, strict=True)})
+        return out
+
+    @cached_property
+    def _python(self) -> Any:
+        scope = self._define(lambda function: function, tuple)
+        scope["locate"] = lambda knots, x: bisect_right(knots, x, 1) - 1
+        return scope["main"]
+
+    @cached_property
+    def _compiled(self) -> Any:
+        import numba
+
+        # Only a loop with everything inlined is vectorised.
+        jit = numba.njit(error_model="numpy", fastmath={"contract"}, forceinline=True, nogil=True)
+        scope = self._define(jit, np.array)
+        scope["locate"] = jit(_locate)
+        # One signature for all arrays: Numba would compile again for each mix of writable and read-only ones.
+        given = numba.types.Array(numba.float64, 1, "C", readonly=True)
+        out = numba.float64 if self._routine.unit else numba.boolean
+        signature = numba.void(out[::1], *[given] * len(self._routine.inputs))
+        return numba.njit(signature, error_model="numpy", nogil=True)(scope["loop"])
+
+    def _define(self, wrap: Callable[[Any], Any], table: Callable[[Any], Any]) -> dict[str, Any]:
+        program, inputs = listing([self._routine]), self._routine.inputs
+        names = {**program.names, **{x: f"f{i}" for i, x in enumerate(program.routines)}, self._routine: "main"}
+        lines = [
+            f"def loop(out, {', '.join(inputs)}):",
+            "    for i in range(len(out)):",
+            f"        out[i] = main({', '.join(f'{x}[i]' for x in inputs)})",
+        ]
+        for routine in program.routines:
+            steps, (value,) = statements(routine.graph, [routine.root], _SYNTAX, names)
+            lines += ["@wrap", f"def {names[routine]}({', '.join(routine.inputs)}):"]
+            lines += [*(f"    {step.name} = {step.text}" for step in steps), f"    return {value}"]
+        scope: dict[str, Any] = {name: getattr(math, name) for name in ("sqrt", "log", "exp", "pow")}
+        scope |= {names[x]: table(x) for x in program.tables} | {"wrap": wrap}
+        exec("\n".join(lines), scope)
+        return scope
+
+
+def _locate(knots: Array, x: float) -> Any:
+    """Bisection without branches, which states in random order would mispredict."""
+    place, length = np.uint64(0), len(knots)
+    while length > 1:
+        half = length // 2
+        place += np.uint64(half * (knots[place + np.uint64(half)] <= x))
+        length -= half
+    return place

@@ -1,0 +1,182 @@
+"""A set of equations as routines: which equations answer a function, and how."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from fitting.equations import choice
+from fitting.equations.equation import Chain, Equation
+from fitting.equations.graph import Graph
+from fitting.equations.properties import FROM_GIBBS, GIBBS, UNITS, Function
+from fitting.equations.routine import Routine, differentiate
+from fitting.equations.scheme import build
+from fitting.errors import InputError
+
+_RECIPROCAL = {"v": "rho", "rho": "v"}
+
+
+@dataclass(frozen=True)
+class Route:
+    """How a function is answered. `pieces` are the equations that bound its range. `inside` tests that range, and is
+    None if none is recorded. `subregion` numbers the pieces from 1, if there are several."""
+
+    function: Function
+    value: Routine
+    pieces: tuple[Equation, ...]
+    inside: Routine | None = None
+    subregion: Routine | None = None
+
+
+@dataclass(frozen=True)
+class Program:
+    """Builds routines on demand, each once. `open_coefficients` leaves the coefficients as nodes of their own."""
+
+    equations: tuple[Equation, ...]
+    chains: tuple[Chain, ...] = ()
+    open_coefficients: bool = False
+    _routes: dict[tuple[tuple[str, ...], str], Route] = field(default_factory=dict, init=False, repr=False)
+    _graphs: dict[str, tuple[Graph, int]] = field(default_factory=dict, init=False, repr=False)
+
+    def pieces(self, wanted: Function) -> list[Equation]:
+        """The equations of a function, or the g(T,p) from which it follows."""
+        own = [x for x in self.equations if x.function.same_as(wanted)]
+        if own or wanted.output not in FROM_GIBBS or set(wanted.inputs) != set(GIBBS.inputs):
+            return own
+        return [x for x in self.equations if x.function.same_as(GIBBS)]
+
+    def route(self, wanted: Function) -> Route | None:
+        """None if the set cannot answer. Raises InputError if it could only by guessing a subregion."""
+        if route := self._direct(wanted) or self._chained(wanted):
+            return route
+        other = _swapped(wanted)
+        route = self._direct(other) or self._chained(other)
+        return route and _through_reciprocal(route)
+
+    def named(self, equation: Equation, output: str | None = None) -> Route:
+        """One equation whatever its condition says, or a property that follows from it if it is a g(T,p)."""
+        function = Function(output or equation.function.output, equation.function.inputs)
+        key = (("named", equation.name), function.output)
+        if key not in self._routes:
+            graph, root = self._graph(equation)
+            stem, about = _stem(equation), equation.name
+            if function == equation.function:
+                test = choice.within(graph, equation) if equation.range else None
+                inside = None if test is None else _test(_name(stem, function), about, function.inputs, graph, test)
+            else:
+                inside, root = self.named(equation).inside, _from_gibbs(graph, root, function.output)
+                stem = function.output if stem == "g" else f"{function.output}_{stem}"
+                about = f"{function} from {about}"
+            value = Routine(_name(stem, function), about, UNITS[function.output], function.inputs, graph, root)
+            self._routes[key] = Route(function, value, (equation,), inside)
+        return self._routes[key]
+
+    def _graph(self, equation: Equation) -> tuple[Graph, int]:
+        if equation.name not in self._graphs:
+            graph = Graph()
+            coefficients = [
+                graph.node("coefficient", (), (equation.name, i)) if self.open_coefficients else graph.number(c)
+                for i, c in enumerate(equation.coefficients)
+            ]
+            self._graphs[equation.name] = graph, build(graph, equation, coefficients)
+        return self._graphs[equation.name]
+
+    def _direct(self, wanted: Function) -> Route | None:
+        pieces = self.pieces(wanted)
+        if sum(piece.where is None and piece.part is None for piece in pieces) > 1:
+            names = ", ".join(f'["{piece.name}"]' for piece in pieces)
+            raise InputError(f"the set does not say where each {wanted} holds; call one by name: {names}")
+        if not pieces:
+            return None
+        if len(pieces) == 1 and pieces[0].where is None and pieces[0].name == str(pieces[0].function):
+            return self.named(pieces[0], wanted.output)
+        key = (("piecewise", str(pieces[0].function)), wanted.output)
+        if key not in self._routes:
+            self._routes[key] = self._piecewise(pieces, Function(wanted.output, pieces[0].function.inputs))
+        return self._routes[key]
+
+    def _piecewise(self, pieces: Sequence[Equation], function: Function) -> Route:
+        graph, name, inputs = Graph(), _name(function.output, function), function.inputs
+        conditions = choice.conditions(graph, pieces)
+        routes = [self.named(piece, function.output) for piece in pieces]
+        calls = [route.value.call(graph) for route in routes]
+        # A state that no condition claims is outside the range; the last piece extrapolates to it.
+        root = choice.first_of(graph, conditions, calls, calls[-1])
+        value = Routine(name, str(function), UNITS[function.output], inputs, graph, root)
+        if function != pieces[0].function and (gibbs := self._direct(pieces[0].function)):
+            return replace(gibbs, function=function, value=value)
+        inside = subregion = None
+        if None not in conditions or any(piece.range for piece in pieces):
+            tests = [route.inside.call(graph) if route.inside else choice.truth(graph, True) for route in routes]
+            root = choice.first_of(graph, conditions, tests, choice.truth(graph, False))
+            inside = _test(name, str(function), inputs, graph, root)
+        if len(pieces) > 1:
+            root = choice.first_of(graph, conditions, [graph.number(i + 1) for i in range(len(pieces))], graph.zero)
+            legend = ", ".join(f"{i + 1} for {piece.name}" for i, piece in enumerate(pieces))
+            subregion = Routine(f"{name}_subregion", f"{legend}, 0 for none", "1", inputs, graph, root)
+        return Route(function, value, tuple(pieces), inside, subregion)
+
+    def _chained(self, wanted: Function) -> Route | None:
+        chain = next((x for x in self.chains if x.function.same_as(wanted)), None)
+        if chain is None:
+            return None
+        function, graph = chain.function, Graph()
+        known, links = {name: graph.input(name) for name in function.inputs}, []
+        for link in chain.via:
+            if (route := self._direct(link)) is None:
+                raise InputError(f"{function} goes through {link}, which the set does not have; add that equation")
+            known[link.output] = route.value.call(graph, known)
+            links.append(route)
+        name, about = _name(function.output, function), f"{function} through {' and '.join(map(str, chain.via))}"
+        value = Routine(name, about, UNITS[function.output], function.inputs, graph, known[function.output])
+        # Only the first link tests the range: the later ones get inputs that carry its error.
+        first = links[0].inside
+        inside = first and _test(name, str(function), function.inputs, graph, first.call(graph))
+        return Route(function, value, links[0].pieces, inside)
+
+
+def identifier(text: str) -> str:
+    """What is left of a user's text as a name that every language accepts; it may be empty or start with a digit."""
+    return "_".join(re.findall("[A-Za-z0-9]+", text))[:30].rstrip("_")
+
+
+def _stem(equation: Equation) -> str:
+    stem = identifier(re.sub(r"\([^()]*\)", " ", equation.name))
+    return stem if stem[:1].isalpha() else equation.function.output + stem
+
+
+def _name(stem: str, function: Function) -> str:
+    return f"{stem}_{''.join(function.inputs)}"
+
+
+def _test(name: str, about: str, inputs: tuple[str, ...], graph: Graph, root: int) -> Routine:
+    return Routine(f"{name}_in_range", f"whether a state lies in the range of {about}", None, inputs, graph, root)
+
+
+def _swapped(function: Function) -> Function:
+    return Function(
+        _RECIPROCAL.get(function.output, function.output), tuple(_RECIPROCAL.get(x, x) for x in function.inputs)
+    )
+
+
+def _through_reciprocal(route: Route) -> Route:
+    function, graph = _swapped(route.function), Graph()
+    known = {_RECIPROCAL[x]: graph.apply("/", graph.one, graph.input(x)) for x in function.inputs if x in _RECIPROCAL}
+    name, root = _name(function.output, function), route.value.call(graph, known)
+    root = graph.apply("/", graph.one, root) if function.output in _RECIPROCAL else root
+    value = Routine(name, f"{function} from {route.function}", UNITS[function.output], function.inputs, graph, root)
+    inside = route.inside and _test(name, str(function), function.inputs, graph, route.inside.call(graph, known))
+    return Route(function, value, route.pieces, inside)
+
+
+def _from_gibbs(graph: Graph, g: int, output: str) -> int:
+    make, T, p = graph.apply, graph.input("T"), graph.input("p")
+    g_T, v = (differentiate(graph, g, x) for x in ("T", "p"))
+    h = make("-", g, make("*", T, g_T))
+    first = {"v": v, "rho": make("/", graph.one, v), "s": make("neg", g_T), "h": h, "u": make("-", h, make("*", p, v))}
+    if output in first:
+        return first[output]
+    g_TT, v_T, v_p = differentiate(graph, g_T, "T"), differentiate(graph, v, "T"), differentiate(graph, v, "p")
+    cp, coupling = make("neg", make("*", T, g_TT)), make("*", v_T, v_T)
+    cv = make("+", cp, make("/", make("*", T, coupling), v_p))
+    w = make("/", v, make("sqrt", make("-", make("/", coupling, g_TT), v_p)))
+    return {"cp": cp, "cv": cv, "w": w}[output]

@@ -1,0 +1,147 @@
+"""A function of a program in no particular language, with its derivatives and its evaluation on arrays."""
+
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fitting.equations.graph import ARITHMETIC, Graph, Polynomial
+from fitting.equations.properties import UNITS
+from fitting.equations.scheme import horner
+
+
+@dataclass(frozen=True, eq=False)
+class Routine:
+    """One node of a graph as a function of named inputs. It gives a number in `unit`, or a truth value if that is None.
+
+    `name` is an identifier, but need not be unique. `about` may hold a user's text.
+    """
+
+    name: str
+    about: str
+    unit: str | None
+    inputs: tuple[str, ...]
+    graph: Graph = field(repr=False)
+    root: int
+    _derivatives: dict[str, "Routine"] = field(default_factory=dict, init=False, repr=False)
+
+    def call(self, graph: Graph, known: Mapping[str, int] | None = None) -> int:
+        """The node that calls this routine with the `known` nodes, or else the graph's own inputs."""
+        known = known or {}
+        return graph.node("call", tuple(known[x] if x in known else graph.input(x) for x in self.inputs), self)
+
+    def derivative(self, name: str) -> "Routine":
+        """The partial derivative in one input."""
+        if name not in self._derivatives:
+            stem, _, suffix = self.name.rpartition("_")
+            held = "".join(f" at constant {x}" for x in self.inputs if x != name)
+            self._derivatives[name] = Routine(
+                f"d{stem}_d{name}_{suffix}",
+                f"derivative of {self.about} in {name}{held}",
+                "/".join(f"({unit})" if set(unit) & set("/ ") else unit for unit in (str(self.unit), UNITS[name])),
+                self.inputs,
+                self.graph,
+                differentiate(self.graph, self.root, name),
+            )
+        return self._derivatives[name]
+
+
+def with_callees(routines: Iterable[Routine]) -> list[Routine]:
+    """The routines and all that they call, each after its callees."""
+    order: dict[Routine, None] = {}
+    for routine in routines:
+        nodes = [routine.graph.nodes[index] for index in routine.graph.uses([routine.root])]
+        order |= dict.fromkeys([*with_callees(node.data for node in nodes if node.op == "call"), routine])
+    return list(order)
+
+
+def differentiate(graph: Graph, root: int, name: str) -> int:
+    """The node of a derivative. A Horner form gets Horner forms of its own, a third of the cost of the product rule."""
+    slopes: dict[int, int] = {}
+    make = graph.apply
+
+    def slope(index: int) -> int:
+        if index not in slopes:
+            slopes[index] = rule(index)
+        return slopes[index]
+
+    def chained(parts: Iterable[tuple[int, Callable[[], int]]]) -> int:
+        moving = [make("*", outer(), slope(inner)) for inner, outer in parts if slope(inner) != graph.zero]
+        return graph.join("+", [graph.zero, *moving])
+
+    def rule(index: int) -> int:
+        op, args, data = graph.nodes[index]
+        if polynomial := graph.polynomials.get(index):
+            atoms = sorted({atom for monomial in polynomial for atom, _ in monomial})
+            return chained((x, partial(_partial, graph, polynomial, x)) for x in atoms)
+        if op == "call":
+            pairs = zip(args, data.inputs, strict=True)
+            return chained((x, partial(graph.node, "call", args, data.derivative(n))) for x, n in pairs)
+        if op == "if":
+            return make("if", args[0], slope(args[1]), slope(args[2]))
+        if op in ("+", "-", "neg"):
+            return make(op, *map(slope, args))
+        if op not in ARITHMETIC:
+            return graph.one if (op, data) == ("input", name) else graph.zero
+        a, b = args[0], args[-1]
+        outers: dict[str, list[Callable[[], int]]] = {
+            "*": [lambda: b, lambda: a],
+            "/": [lambda: make("/", graph.one, b), lambda: make("neg", make("/", index, b))],
+            "sqrt": [lambda: make("/", graph.number(0.5), index)],
+            "log": [lambda: make("/", graph.one, a)],
+            "exp": [lambda: index],
+            "pow": [
+                lambda: make("*", b, make("pow", a, make("-", b, graph.one))),
+                lambda: make("*", index, make("log", a)),
+            ],
+        }
+        return chained(zip(args, outers[op], strict=True))
+
+    return slope(root)
+
+
+def _partial(graph: Graph, polynomial: Polynomial, atom: int) -> int:
+    lowered: Polynomial = {}
+    for monomial, coefficient in polynomial.items():
+        if power := dict(monomial).get(atom):
+            rest = tuple((x, n - 4 * (x == atom)) for x, n in monomial if (x, n) != (atom, 4))
+            lowered[rest] = graph.apply("*", coefficient, graph.number(power / 4))
+    return horner(graph, lowered)
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = ARITHMETIC | {
+    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
+    "and": operator.and_, "or": operator.or_, "if": np.where,
+}  # fmt: skip
+
+
+def node_values(
+    graph: Graph, roots: Iterable[int], given: Mapping[Any, Any], real: type = np.float64
+) -> dict[int, Any]:
+    """The values of all nodes that the roots need. `given` holds inputs and open coefficients, of the type `real`."""
+    values: dict[int, Any] = {}
+    with np.errstate(all="ignore"):
+        for index in graph.uses(roots):
+            op, args, data = graph.nodes[index]
+            operands = [values[x] for x in args]
+            if op in _OPERATIONS:
+                values[index] = _OPERATIONS[op](*operands)
+            elif op == "call":
+                values[index] = run(data, dict(zip(data.inputs, operands, strict=True)), real)
+            elif op == "locate":
+                values[index] = np.searchsorted(data[1:], operands[0], side="right")
+            elif op == "item":
+                values[index] = np.array(data, real)[operands[0]]
+            else:
+                values[index] = real(data) if op == "number" else given[data]
+    return values
+
+
+def run(routine: Routine, state: Mapping[str, Any], real: type = np.float64) -> Any:
+    """A routine's values at states given as arrays of one shape, with every step rounded to `real`."""
+    given: dict[str, Any] = {name: np.asarray(state[name], real) for name in routine.inputs}
+    value = node_values(routine.graph, [routine.root], given, real)[routine.root]
+    return np.broadcast_to(value, np.broadcast_shapes(*[x.shape for x in given.values()]))

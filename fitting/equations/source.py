@@ -1,0 +1,113 @@
+"""Routines as the text of statements. A language is a table of templates."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import Any, NamedTuple
+
+from fitting.equations.graph import TRUTHS, Graph
+from fitting.equations.routine import Routine, with_callees
+
+_INFIX = {"+": "{0} + {1}", "-": "{0} - {1}", "*": "{0}*{1}", "/": "{0}/{1}", "neg": "-{0}"}
+_COMMON = (
+    _INFIX
+    | {op: f"{{0}} {op} {{1}}" for op in TRUTHS}
+    | {op: f"{op}({{0}})" for op in ("sqrt", "log", "exp")}
+    | {"pow": "pow({0}, {1})", "call": "{name}({all})", "item": "{name}[{0}]", "locate": "locate({name}, {0})"}
+)
+# An operand of lower rank than its operator gets parentheses. Fortran and Modelica allow no sign after an operator.
+_RANK = {"if": 0, "or": 1, "and": 1, "<": 2, "<=": 2, ">": 2, ">=": 2, "neg": 3, "+": 4, "-": 4, "*": 5, "/": 5}
+_ATOM = 6
+
+
+def _plain(value: float) -> str:
+    return repr(value) if math.isfinite(value) else f'float("{value}")'
+
+
+@dataclass(frozen=True)
+class Syntax:
+    """`forms` holds the templates that differ from the common ones. They take the operands by position or as `all`,
+    and `name` for a routine or table. An expression longer than `width` gets a variable."""
+
+    forms: Mapping[str, str]
+    number: Callable[[float], str] = _plain
+    width: int = 50
+
+
+class Statement(NamedTuple):
+    """`kind` is real, truth or place."""
+
+    name: str
+    kind: str
+    text: str
+    node: int
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Routines in the order of their definition, the tables that they read, and a name for each of both."""
+
+    routines: tuple[Routine, ...]
+    tables: tuple[tuple[float, ...], ...]
+    names: Mapping[Any, str]
+
+
+def listing(wanted: Sequence[Routine]) -> Listing:
+    """Earlier routines keep their names. Names differ in more than case, for Fortran's and Excel's sake."""
+    routines = with_callees(wanted)
+    nodes = [x.graph.nodes[index] for x in routines for index in x.graph.uses([x.root])]
+    tables = tuple(dict.fromkeys(node.data for node in nodes if node.op in ("locate", "item")))
+    names: dict[Any, str] = {table: f"table{i + 1}" for i, table in enumerate(tables)}
+    taken: set[str] = set()
+    for routine in dict.fromkeys([*wanted, *routines]):
+        options = (routine.name if i == 1 else f"{routine.name}_{i}" for i in count(1))
+        names[routine] = next(name for name in options if name.lower() not in taken)
+        taken.add(names[routine].lower())
+    return Listing(tuple(routines), tables, names)
+
+
+def _kind(graph: Graph, index: int) -> str:
+    op, args, data = graph.nodes[index]
+    if op == "if":
+        return _kind(graph, args[1])
+    return "truth" if op in TRUTHS or (op == "call" and data.unit is None) else "place" if op == "locate" else "real"
+
+
+def statements(
+    graph: Graph, roots: Sequence[int], syntax: Syntax, names: Mapping[Any, str], fresh: Iterable[str] | None = None
+) -> tuple[list[Statement], list[str]]:
+    """Assignments to the variables `fresh` for what is shared or long, and then an expression for each root.
+
+    A branch that holds a call stays in one expression, so that only the chosen routine runs.
+    """
+    variables = iter(fresh or (f"t{i}" for i in count(1)))
+    forms, lines = {**_COMMON, **syntax.forms}, []
+    texts: dict[int, tuple[str, int]] = {}
+    calling: set[int] = set()
+    for index, uses in graph.uses(roots).items():
+        op, args, data = graph.nodes[index]
+        if not args:
+            text = syntax.number(data) if op == "number" else names.get(data, data)
+            texts[index] = text, _RANK["neg"] if text.startswith("-") else _ATOM
+            continue
+        texts[index] = _expression(op, [texts[x] for x in args], forms, names[data] if data else "")
+        if op == "call" or (op == "if" and calling.intersection(args)):
+            calling.add(index)
+        if uses > 1 or (len(texts[index][0]) > syntax.width and index not in calling and index not in roots):
+            lines.append(Statement(next(variables), _kind(graph, index), texts[index][0], index))
+            texts[index] = lines[-1].name, _ATOM
+    return lines, [texts[root][0] for root in roots]
+
+
+def _expression(op: str, operands: list[tuple[str, int]], forms: Mapping[str, str], name: str) -> tuple[str, int]:
+    if op == "+" and operands[0][1] == _RANK["neg"]:
+        operands = operands[::-1]
+    if op == "+" and operands[1][1] == _RANK["neg"]:
+        op, operands = "-", [operands[0], (operands[1][0][1:], _ATOM)]
+    rank = _RANK.get(op, _ATOM)
+    # Equal ranks keep their parentheses on the right: floating-point arithmetic is not associative.
+    least = {"if": [1, 1, 0], "and": [2, 2], "or": [2, 2], "neg": [_ATOM], "pow": [_ATOM, _ATOM]}.get(op)
+    least = least or ([rank, rank + 1] if op in _RANK else [0] * len(operands))
+    texts = [f"({text})" if own < need else text for (text, own), need in zip(operands, least, strict=True)]
+    return forms[op].format(*texts, all=", ".join(texts), name=name), _RANK["*"] if op == "pow" else rank
