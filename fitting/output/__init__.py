@@ -1,0 +1,1 @@
+"""What a result is handed over as: tables, a report and code."""

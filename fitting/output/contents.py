@@ -1,0 +1,199 @@
+"""What every export holds, whatever its language: the routines, their check values and the opening text."""
+
+import itertools
+import keyword
+import math
+import sys
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitting.equations.equation import Equation
+from fitting.equations.equation_set import EquationSet, choose
+from fitting.equations.program import Program, Route, identifier
+from fitting.equations.properties import FROM_GIBBS, GIBBS, UNITS, Function
+from fitting.equations.routine import Routine, run
+from fitting.equations.source import Listing, listing
+from fitting.errors import InputError
+from fitting.output import text
+from fitting.terms.expression import show
+from fitting.terms.jet import Array
+
+# Names that would shadow a library or a helper, or that Modelica keeps for itself.
+_RESERVED = {
+    *map(str.lower, (*keyword.kwlist, *sys.stdlib_module_names, *UNITS)),
+    *"""numpy casadi stddef features dp locate sqrt log exp merge count size real real64 iso_fortran_env modelica
+    algorithm annotation block connect connector constant constrainedby der discrete each elseif elsewhen encapsulated
+    end enumeration equation expandable extends external final flow function impure initial inner input loop model
+    outer output package parameter partial protected public pure record redeclare replaceable stream then type when
+    within integer boolean""".split(),  # noqa: SIM905
+}
+# Where to look for check values if a file records neither a range nor errors.
+_TYPICAL = {"T": (300, 800), "p": (1e5, 5e7), "h": (2e5, 3.6e6), "s": (500, 8000), "v": (1e-3, 1), "rho": (1, 1e3)}
+
+
+@dataclass(frozen=True)
+class Check:
+    route: Route
+    state: Mapping[str, float]
+    value: float
+
+
+@dataclass(frozen=True)
+class Contents:
+    """`stem` names the files and prefixes the symbols. `public` lists the routines that a user calls."""
+
+    result: EquationSet
+    stem: str
+    routes: tuple[Route, ...]
+    public: tuple[Routine, ...]
+    listing: Listing
+    checks: tuple[Check, ...]
+
+    def name(self, routine: Routine) -> str:
+        return self.listing.names[routine]
+
+
+def contents(result: EquationSet, *, open_coefficients: bool = False) -> Contents:
+    offered = routes(Program(result._equations, result._chains, open_coefficients))
+    public = tuple(dict.fromkeys(routine for route in offered for routine in family(route)))
+    program = listing(public)
+    for routine in program.routines:
+        numbers = (routine.graph.constant(index) for index in routine.graph.uses([routine.root]))
+        if not all(x is None or math.isfinite(x) for x in numbers):
+            raise InputError(f"{routine.about}: a constant is infinite or undefined, as 1/0 is; correct the equation")
+    stem = identifier(result.name) or "equations"
+    if stem[0].isdigit() or stem.lower() in _RESERVED | {name.lower() for name in program.names.values()}:
+        stem = f"set_{stem}"
+    # Open coefficients have no values, so the checks come from a program with the numbers in it.
+    numeric = routes(Program(result._equations, result._chains)) if open_coefficients else offered
+    checks = [
+        Check(route, check.state, check.value)
+        for route, twin in zip(offered, numeric, strict=True)
+        for check in check_values(result, twin)
+    ]
+    return Contents(result, stem, offered, public, program, tuple(checks))
+
+
+def routes(program: Program) -> tuple[Route, ...]:
+    """Every function that the set answers, then each equation that shares its function with others."""
+
+    def outputs(function: Function) -> Sequence[str]:
+        return FROM_GIBBS if function.same_as(GIBBS) else [function.output]
+
+    functions = [x.function for x in program.equations] + [x.function for x in program.chains]
+    found: dict[tuple[str, frozenset[str]], Route] = {}
+    named = []
+    for function in functions:
+        for output in [*outputs(function), *["rho"] * (function.output == "v")]:
+            # A function whose pieces do not say where they hold is offered by their names alone.
+            with suppress(InputError):
+                if route := program.route(Function(output, function.inputs)):
+                    found.setdefault((output, frozenset(function.inputs)), route)
+    for equation in program.equations:
+        whole = (equation.function.output, frozenset(equation.function.inputs)) in found
+        if len(program.pieces(equation.function)) > 1:
+            wanted = [equation.function.output] if whole else outputs(equation.function)
+            named += [program.named(equation, output) for output in wanted]
+    return (*found.values(), *named)
+
+
+def family(route: Route) -> list[Routine]:
+    slopes = [route.value.derivative(name) for name in route.value.inputs]
+    return [route.value, *slopes, *filter(None, (route.inside, route.subregion))]
+
+
+def check_values(result: EquationSet, route: Route) -> list[Check]:
+    """Values at round states: three of a single equation, or one of each piece."""
+    checks = []
+    for piece in route.pieces:
+        states = _candidates(result, piece)
+        swapped = {"v", "rho"} & set(states) - set(route.function.inputs)
+        states |= {"rho" if name == "v" else "v": _round(1 / states[name]) for name in swapped}
+        length = len(next(iter(states.values())))
+        states = {x: states.get(x, np.full(length, _TYPICAL.get(x, (1.0,))[0])) for x in route.function.inputs}
+        values = run(route.value, states)
+        good = np.flatnonzero(np.isfinite(values))
+        for part in np.array_split(good, 3 if len(route.pieces) == 1 else 1):
+            if len(part):
+                i = part[len(part) // 2]
+                checks.append(Check(route, {name: float(x[i]) for name, x in states.items()}, float(values[i])))
+    return checks
+
+
+def _round(values: Array) -> Array:
+    return np.array([float(f"{x:.4g}") for x in values])
+
+
+def _candidates(result: EquationSet, equation: Equation) -> dict[str, Array]:
+    """States at which an equation is meant to be used, as far as its file tells."""
+    inputs, rows = equation.function.inputs, []
+    for strip in equation.range:
+        along = np.interp(np.linspace(0.05, 0.95, 19), np.linspace(0, 1, len(strip.knots)), strip.knots)
+        low, high = (np.interp(along, strip.knots, edge) for edge in (strip.low, strip.high))
+        for x, a, b in zip(along, low, high, strict=True):
+            rows += [{strip.along: x, strip.across: a + part * (b - a)} for part in (0.1, 0.3, 0.5, 0.7, 0.9)]
+    rows = rows or [dict(x.at) for x in result._errors if x.equations == (equation.name,) and set(inputs) <= set(x.at)]
+    guessed = not rows
+    if guessed:
+        axes = [np.geomspace(*_TYPICAL.get(name, (0.1, 1e6)), 25) for name in inputs]
+        rows = [dict(zip(inputs, point, strict=True)) for point in itertools.product(*axes)]
+    states = {name: _round(np.array([row[name] for row in rows])) for name in inputs}
+    pieces = result._pieces(equation.function)
+    named_only = sum(piece.where is None and piece.part is None for piece in pieces) > 1
+    tests = [equation.depth(states) >= 0, named_only | (choose(pieces, states) == pieces.index(equation))]
+    if guessed:
+        least, most = _TYPICAL.get(equation.function.output, (-1e8, 1e8))
+        tests.append((equation.value(states) > least) & (equation.value(states) < most))
+    keep = np.ones(len(rows), bool)
+    for test in tests:
+        keep = keep & test if (keep & test).any() else keep
+    return {name: x[keep] for name, x in states.items()}
+
+
+def extent(equation: Equation) -> str:
+    """The box around an equation's range, and the condition for its use."""
+    spans: dict[str, list[float]] = {name: [] for name in equation.function.inputs}
+    for strip in equation.range:
+        spans[strip.along] += strip.knots
+        spans[strip.across] += [*strip.low, *strip.high]
+    box = [f"{name} from {min(x):.6g} to {max(x):.6g} {UNITS[name]}" for name, x in spans.items() if x]
+    where = [f"where {show(equation.where)}"] if equation.where else []
+    return ", ".join([*(box or ["not recorded"]), *where])
+
+
+def opening(export: Contents, usage: str, prefix: str = "") -> list[str]:
+    """The lines with which an export begins. They hold a user's text, which each language must keep as text."""
+    lines = []
+    for line in _opening(export, usage, prefix):
+        indent = " " * (4 if line.startswith(" ") else 0)
+        lines += textwrap.wrap(text.printable(line), 108, subsequent_indent=indent, break_on_hyphens=False) or [""]
+    return lines
+
+
+def _opening(export: Contents, usage: str, prefix: str) -> Iterator[str]:
+    result = export.result
+    used = {name for route in export.routes for name in (route.function.output, *route.function.inputs)}
+    source, zero = text.reference(result)
+    yield f"{result.name}: equations for fluid properties, exported by steadyfit"
+    yield from ["", result._record["description"]] if result._record.get("description") else []
+    yield from ["", text.verdict(result), f"Reference: {source}", f"Zero of h and s: {zero}"]
+    yield "Units: " + ", ".join(f"{name} in {unit}" for name, unit in UNITS.items() if name in used)
+    yield from ["", usage, ""]
+    if any(equation.range for equation in result._equations):
+        yield "Range. It fills only part of these boxes; the functions extrapolate, and *_in_range tests it."
+    else:
+        yield "Range. The file records none, so the check values may lie outside it."
+    yield from (f"  {equation.name}: {extent(equation)}" for equation in result._equations)
+    yield from ["", "Largest errors" + ("" if result._errors else ": not recorded")]
+    for x in result._errors:
+        size = "" if x.kind == "stability" else f"{text.with_unit(text.rounded_up(x.largest), x.output)}, "
+        relative = f"{text.percent(x.largest_relative)}, " if size and x.output in ("p", "v", "rho") else ""
+        yield f"  {text.title(x)}, {x.kind}: {size}{relative}{text.rounded_up(x.ratio)} of the tolerance"
+    yield from ["", "Check values"]
+    for check in export.checks:
+        arguments = ", ".join(map(repr, check.state.values()))
+        yield f"  {prefix}{export.name(check.route.value)}({arguments}) = {check.value:.10g}"

@@ -1,0 +1,43 @@
+"""Write the files of a result."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from fitting.derive.outcome import Outcome
+from fitting.equations.file import dumps
+from fitting.errors import InputError
+from fitting.output import tables
+
+
+def write_result(outcome: Outcome, folder: Path) -> None:
+    """Write equations.json, coefficients.csv, errors.csv and report.html."""
+    # The equations go first: they took minutes to find, and the rest can be made again from them.
+    write(folder, {"equations.json": dumps(outcome.result), "coefficients.csv": tables.coefficients(outcome.result)})
+    write_check(outcome, folder)
+
+
+def write_check(outcome: Outcome, folder: Path) -> None:
+    """Write errors.csv and report.html."""
+    from fitting.output.report import report  # Matplotlib takes half a second to load
+
+    write(folder, {"errors.csv": tables.errors(outcome.result), "report.html": report(outcome)})
+
+
+def write(folder: Path, files: Mapping[str, str | bytes]) -> list[Path]:
+    """Write each file whole or not at all."""
+    for name, content in files.items():
+        draft = folder / f".{name}.{os.getpid()}.tmp"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(content if isinstance(content, bytes) else content.encode(errors="replace"))
+            draft.replace(folder / name)
+        except OSError as error:
+            raise InputError(
+                f"{folder / name}: cannot be written ({error.strerror}); choose another folder with --out"
+            ) from None
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+    return [folder / name for name in files]

@@ -1,0 +1,108 @@
+"""`report.html`: one file that needs no network and no script."""
+
+import base64
+import json
+import math
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from fitting.derive.outcome import Outcome
+from fitting.equations.equation import Equation
+from fitting.equations.equation_set import EquationSet
+from fitting.equations.program import Program
+from fitting.equations.properties import UNITS
+from fitting.equations.scheme import WEIGHTS, operations
+from fitting.output import contents, plots, text
+from fitting.output.rounding import rounding
+from fitting.output.typeset import MATHML, formulas, typeset
+
+
+def report(outcome: Outcome) -> str:
+    result = outcome.result
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters |= {
+        "up": text.rounded_up,
+        "percent": text.percent,
+        "unit": text.with_unit,
+        "state": text.state,
+        "subject": text.title,
+        "png": lambda data: "data:image/png;base64," + base64.b64encode(data).decode(),
+    }
+    template = environment.from_string(files("fitting.output").joinpath("report.html.jinja").read_text("utf-8"))
+    drawn = [x for x in outcome.maps if x.measured.kind not in ("point", "stability") and len(x.ratio)]
+    routes = contents.routes(Program(result._equations, result._chains))
+    return template.render(
+        result=result,
+        record=result._record,
+        verdict=text.verdict(result),
+        reference=text.reference(result),
+        advice=outcome.advice,
+        units=UNITS,
+        weights=WEIGHTS,
+        equations={x.name: _equation(x) for x in result._equations},
+        diagrams=[(x, plots.diagram(outcome, x)) for x in (("T", "p"), ("s", "h")) if outcome.outlines],
+        maps=[(x.measured, plots.error_map(outcome, x)) for x in drawn],
+        lengths=[
+            (x.name, plots.lengths(x.name, len(x), found)) for x in result._equations if (found := _lengths(result, x))
+        ],
+        rounding=rounding(outcome),
+        checks=[checks for route in routes if (checks := contents.check_values(result, route))],
+        job="\n".join(_toml(result._record.get("job", {}))).strip(),
+    )
+
+
+def _equation(equation: Equation) -> dict[str, Any]:
+    # Markup is safe here: typeset writes only numbers, and the letters and digits of names.
+    terms = [Markup(typeset(term, MATHML)) for term in equation.terms]
+    return {
+        "terms": len(equation),
+        "operations": round(operations(equation)),
+        "extent": contents.extent(equation),
+        "part": equation.part,
+        "formulas": [Markup(x) for x in formulas(equation, MATHML)],
+        "rows": [(i + 1, term, f"{equation.coefficients[i]:.16e}") for i, term in enumerate(terms)],
+    }
+
+
+def _lengths(result: EquationSet, equation: Equation) -> list[tuple[float, float]]:
+    """Loading does not validate this record, so whatever is not a pair of positive numbers is left out."""
+    rows = result._record.get("lengths", {}).get(equation.name)
+    pairs: list[Any] = [
+        (row.get("terms"), row.get("ratio"))
+        for row in (rows if isinstance(rows, list) else [])
+        if isinstance(row, dict)
+    ]
+    return [pair for pair in pairs if all(isinstance(x, int | float) and 0 < x < 1e100 for x in pair)]
+
+
+def _toml(table: Mapping[str, Any], path: str = "") -> list[str]:
+    """A job as it would be written. The standard library only reads TOML."""
+
+    def key(name: str) -> str:
+        return name if name.replace("-", "_").isidentifier() else json.dumps(name, ensure_ascii=False)
+
+    def value(x: Any) -> str:
+        if isinstance(x, Mapping):
+            return "{ " + ", ".join(f"{key(k)} = {value(v)}" for k, v in x.items()) + " }"
+        if isinstance(x, list | tuple):
+            long = any(isinstance(item, Mapping) for item in x)
+            return "[\n" + "".join(f"  {value(v)},\n" for v in x) + "]" if long else f"[{', '.join(map(value, x))}]"
+        return (
+            str(x) if isinstance(x, float) and not math.isfinite(x) else json.dumps(x, ensure_ascii=False, default=str)
+        )
+
+    plain, nested = [], []
+    for name, x in table.items():
+        if isinstance(x, Mapping):
+            nested += ["", f"[{path}{key(name)}]", *_toml(x, f"{path}{key(name)}.")]
+        elif not path and isinstance(x, list) and x and all(isinstance(item, Mapping) for item in x):
+            nested += [line for item in x for line in ("", f"[[{key(name)}]]", *_toml(item, f"{key(name)}."))]
+        else:
+            plain.append(f"{key(name)} = {value(x)}")
+    return plain + nested

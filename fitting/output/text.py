@@ -1,0 +1,63 @@
+"""Numbers and foreign text, as people read them."""
+
+import math
+from collections.abc import Mapping
+from decimal import ROUND_CEILING, Context
+from typing import Any
+
+from fitting.equations.equation_set import EquationSet, Measured
+from fitting.equations.properties import UNITS
+
+_KILO = ("h", "s", "u", "g", "cp", "cv")
+
+
+def everyday_unit(name: str) -> tuple[float, str]:
+    """The unit in which engineers give a property, and its size in SI."""
+    return (1e6, "MPa") if name == "p" else (1e3, "k" + UNITS[name]) if name in _KILO else (1.0, UNITS.get(name, ""))
+
+
+def rounded_up(value: float) -> str:
+    """Three digits that never understate an error."""
+    if not math.isfinite(value):
+        return "unbounded"
+    return f"{float(Context(3, ROUND_CEILING).create_decimal(repr(abs(float(value))))):g}"
+
+
+def with_unit(number: str, name: str) -> str:
+    unit = UNITS.get(name, "1")
+    return number if unit == "1" or number == "unbounded" else f"{number} {unit}"
+
+
+def percent(fraction: float) -> str:
+    return f"{rounded_up(100 * fraction)} %" if math.isfinite(fraction) else "unbounded"
+
+
+def state(values: Mapping[str, float]) -> list[str]:
+    units = {name: everyday_unit(name) for name in values}
+    return [f"{name} = {x / units[name][0]:.6g} {units[name][1]}".removesuffix(" 1") for name, x in values.items()]
+
+
+def printable(text: Any) -> str:
+    """One line without control characters, which could end a comment or reverse the text after it."""
+    return "".join(character if character.isprintable() else " " for character in str(text))
+
+
+def title(measured: Measured) -> str:
+    """What an error belongs to, with the property if the name leaves that open."""
+    name, output = printable(measured.name), printable(measured.output)
+    return name if name.startswith(output) else f"{output} of {name}"
+
+
+def verdict(result: EquationSet) -> str:
+    return {
+        True: "Every tolerance is met.",
+        False: "The tolerances are NOT met.",
+        None: "The file does not say whether these equations were verified.",
+    }[result.met]
+
+
+def reference(result: EquationSet) -> tuple[str, str]:
+    """The reference with its version, and its zero of h and s."""
+    record = result._record.get("reference", {})
+    name, version, zero = (printable(record.get(key) or "") for key in ("name", "version", "zero"))
+    return (name or "not recorded") + (f" ({version})" if version else ""), zero or "not recorded"
