@@ -111,7 +111,7 @@ def read_toml(path: Path) -> dict[str, Any]:
                 raw = file.read(MAX_BYTES + 1)
             if len(raw) > MAX_BYTES:
                 raise InputError(f"it has over {MAX_BYTES:,} bytes; is it the right file?")
-            lines = re.split(r"\r*\n|\r", _decode(raw, path).rstrip("\x1a"))
+            lines = re.split(r"\r{0,2}\n|\r", _decode(raw, path).rstrip("\x1a"))
         except OSError as error:
             raise InputError(f"{error.strerror}; name a file that you can read") from None
         except UnicodeDecodeError:

@@ -4,7 +4,6 @@ Each quantity is replaced by a name, the text goes through the one expression pa
 the tree before the values in SI are put back.
 """
 
-import math
 import re
 from collections.abc import Iterable, Mapping
 from functools import reduce
@@ -30,6 +29,8 @@ from fitting.terms.expression import (
     walk,
 )
 
+MAX_CONDITIONS = 50
+
 _RESERVED = {*UNITS, *FUNCTIONS, "and", "or"}
 _NUMBER = re.compile(rf"(?<![\w.])({NUMBER}) ?")
 _COMPARISONS = ("<", "<=", ">", ">=")
@@ -52,7 +53,7 @@ def condition(text: object) -> Expr:
             raise InputError(cause[1] if cause else 'not a condition; write it like "p <= 0.1 MPa"') from None
         with np.errstate(all="ignore"):
             expr = tidy(_in_si(tree, quantities)[0])
-            if not all(math.isfinite(evaluate(node, {})) for node in walk(expr) if not names(node)):
+            if not all(abs(evaluate(node, {})) < 1e308 for node in walk(expr) if not names(node)):
                 raise InputError("a part of it has no finite value; check its numbers")
         return expr
 
@@ -61,9 +62,9 @@ def all_of(conditions: Iterable[Expr]) -> Expr | None:
     parts = list(conditions)
     if not parts:
         return None
-    whole = reduce(lambda a, b: Call("and", (a, b)), parts[:50])
-    if len(parts) > 50:
-        raise InputError("there are over 50 conditions; join or drop some")
+    if len(parts) > MAX_CONDITIONS:
+        raise InputError(f"there are over {MAX_CONDITIONS} conditions; drop some")
+    whole = reduce(lambda a, b: Call("and", (a, b)), parts)
     # A result records the whole as one text, which must be readable again.
     parse(show(whole), condition=True)
     return whole

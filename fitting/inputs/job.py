@@ -1,7 +1,6 @@
 """Read a job. `docs/jobs.md` describes the format."""
 
 import json
-import re
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -34,9 +33,13 @@ def read_job(job: str | PathLike[str] | Mapping[str, Any], origin: str = "job") 
         return _job(document, path.stem, origin, path.parent)
 
 
+def _may_name(character: str) -> bool:
+    return character.isalpha() or character in "0123456789-_."
+
+
 def check_name(name: str) -> str:
     """A job's name becomes that of a folder, so it must not lead anywhere else."""
-    if len(name) > MAX_NAME or not re.fullmatch(r"[\w-]([\w.-]*[\w-])?", name):
+    if not 0 < len(name) <= MAX_NAME or name != name.strip(".") or not all(map(_may_name, name)):
         raise InputError(
             f"{quoted(name)} cannot name a job; use up to {MAX_NAME} letters, digits, - and _, and inner dots, "
             "and put free text in description"

@@ -1,16 +1,24 @@
 """The `[reference]` table of a job, and the zero of h and s."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import reference_eos
 from fitting.documents import choose, place, quoted
 from fitting.errors import InputError
-from fitting.inputs.schema import ReferenceTable, validated
+from fitting.inputs.schema import CubicTable, HelmholtzTable, ReferenceTable, validated
 from fitting.inputs.units import quantity
 from reference_eos import Reference
 
+_CUBICS = {name.lower(): name for name in ("van-der-Waals", "Redlich-Kwong", "Soave", "Peng-Robinson")}
+# The property whose unit each key of a user's own equation of state carries.
+_QUANTITIES = {
+    "T_critical": "T", "p_critical": "p", "rho_critical": "rho", "molar_mass": "molar mass", "cp": "cp", "R": "cp",
+    "T_min": "T", "T_max": "T", "p_max": "p",
+}  # fmt: skip
 _ZEROS = ("IIR", "ASHRAE", "NBP")
 _STATE = ("T", "p", "v", "rho", "x")
 
@@ -21,19 +29,44 @@ def refusals() -> Iterator[None]:
     try:
         yield
     except reference_eos.InputError as error:
-        raise InputError(str(error)) from None
+        raise InputError(re.sub("^(reference|cubic|from_helmholtz): ", "", str(error))) from None
 
 
 def read_reference(given: Mapping[str, Any], zero: Any) -> Reference:
     """`zero` is the `reference_state` at the top of the job, if it has one there."""
-    table = validated(ReferenceTable, given, "reference")
-    with place("reference.eos"), refusals():
-        reference = reference_eos.get(table.eos)
-    if table.reference_state is None:
+    reference, own = _equation_of_state(given), given.get("reference_state")
+    if own is None:
         return reference if zero is None else _with_zero(reference, zero, "reference_state")
     if zero is not None:
         raise InputError("reference_state: [reference] has one too; keep one of them")
-    return _with_zero(reference, table.reference_state, "reference.reference_state")
+    return _with_zero(reference, own, "reference.reference_state")
+
+
+def _equation_of_state(given: Mapping[str, Any]) -> Reference:
+    kind = "-".join(str(given.get("eos")).lower().split())
+    if kind in _CUBICS:
+        return _built(partial(reference_eos.cubic, _CUBICS[kind]), validated(CubicTable, given, "reference"))
+    if kind == "helmholtz":
+        return _built(reference_eos.from_helmholtz, validated(HelmholtzTable, given, "reference"))
+    if isinstance(given.get("eos"), str) and (data := sorted(set(given) & set(_QUANTITIES))):
+        own = ", ".join(f'"{name}"' for name in _CUBICS.values())
+        raise InputError(
+            f'reference.{data[0]}: only eos = {own} or "Helmholtz" takes a fluid\'s data; name one of them'
+        )
+    name = validated(ReferenceTable, given, "reference").eos
+    with place("reference.eos"), refusals():
+        return reference_eos.get(name)
+
+
+def _built(constructor: Callable[..., Reference], table: ReferenceTable) -> Reference:
+    arguments = table.model_dump(exclude={"eos", "reference_state"}, exclude_unset=True)
+    for key, value in arguments.items():
+        # The coefficients of a polynomial cp each have another unit, so they are plain numbers in SI.
+        if key in _QUANTITIES and not (key == "cp" and isinstance(value, list)):
+            with place(f"reference.{key}"):
+                arguments[key] = quantity(value, _QUANTITIES[key])
+    with place("reference"), refusals():
+        return constructor(**arguments)
 
 
 def _with_zero(reference: Reference, zero: Any, path: str) -> Reference:

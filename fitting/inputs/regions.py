@@ -41,17 +41,17 @@ def read_region(table: Mapping[str, Any], reference: Reference, path: str) -> Re
         if key in UNITS:
             with place(f"{path}.{key}"):
                 require(reference, [key])
-                bounds.append((key, *_ends(value, key)))
+                bounds.append((key, *read_ends(value, key)))
         elif key not in ("phase", "where", "part"):
             raise unknown_key(path, key, ["phase", "where", "part", *UNITS])
     with place(f"{path}.phase"):
-        phase = _phase(table.get("phase"))
+        phase = read_phase(table.get("phase"))
     with place(f"{path}.part"):
         part = _part(table.get("part"), reference)
     return Region(phase, tuple(sorted(bounds)), read_where(table.get("where"), reference, f"{path}.where"), part)
 
 
-def _ends(given: Any, name: str) -> tuple[float, float]:
+def read_ends(given: Any, name: str) -> tuple[float, float]:
     if isinstance(given, list) and len(given) == 2:
         given = dict(zip(("min", "max"), given, strict=True))
     if not isinstance(given, dict) or not given or not set(given) <= {"min", "max"}:
@@ -64,7 +64,7 @@ def _ends(given: Any, name: str) -> tuple[float, float]:
     return low, high
 
 
-def _phase(given: Any) -> Literal["liquid", "vapour"] | None:
+def read_phase(given: Any) -> Literal["liquid", "vapour"] | None:
     if given is not None and str(given).lower() not in _PHASES:
         raise InputError(f'{quoted(given)} is not a phase; write "liquid" or "vapour", or leave the key out')
     return _PHASES.get(str(given).lower())
@@ -86,14 +86,6 @@ def conjuncts(where: Expr | None) -> Iterator[Expr]:
             yield from conjuncts(argument)
     elif where is not None:
         yield where
-
-
-def may_overlap(first: Region, second: Region) -> bool:
-    try:
-        intersect(first, second)
-    except InputError:
-        return False
-    return True
 
 
 def intersect(job: Region, own: Region) -> Region:

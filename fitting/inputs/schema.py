@@ -36,6 +36,28 @@ class ReferenceTable(Table):
     reference_state: Any = None
 
 
+class CubicTable(ReferenceTable):
+    T_critical: Any
+    p_critical: Any
+    molar_mass: Any
+    cp: Any
+    acentric_factor: float | None = None
+    T_min: Any = None
+    T_max: Any = None
+    p_max: Any = None
+
+
+class HelmholtzTable(ReferenceTable):
+    f: str
+    R: Any
+    T_critical: Any
+    rho_critical: Any
+    T_min: Any
+    T_max: Any
+    p_max: Any
+    variables: dict[str, str | float] = {}
+
+
 class JobTable(Table):
     name: str | None = None
     description: str = ""
@@ -60,6 +82,18 @@ _EXAMPLES = {
     "fixed": 'fixed = [{ T = "647.096 K", rho = "322 kg/m3", tolerance = "0.5 mK" }]',
     "value": '{ value = "10 mK", where = "p <= 1 MPa" }',
     "banks": "a table [banks.NAME] for each bank",
+    "T_critical": 'T_critical = "369.89 K"',
+    "p_critical": 'p_critical = "42.5 bar"',
+    "rho_critical": 'rho_critical = "220 kg/m3"',
+    "molar_mass": 'molar_mass = "44.1 g/mol"',
+    "cp": 'that of the ideal gas, like cp = "1.67 kJ/(kg K)"',
+    "acentric_factor": "acentric_factor = 0.152",
+    "T_min": 'T_min = "200 K"',
+    "T_max": 'T_max = "600 K"',
+    "p_max": 'p_max = "200 bar"',
+    "R": 'R = "188.6 J/(kg K)"',
+    "f": 'the Helmholtz energy in J/kg, like f = "R*T*log(rho) + ..."',
+    "variables": "a table of numbers and expressions",
 }
 
 

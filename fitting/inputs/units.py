@@ -7,14 +7,14 @@ is always checked, so another intention cannot pass unnoticed.
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
 import pint
 
-from fitting.documents import PLAIN, quoted
+from fitting.documents import PLAIN, choose, place, quoted
 from fitting.equations.properties import UNITS
 from fitting.errors import InputError
 
@@ -22,9 +22,11 @@ MAX_LENGTH = 200
 NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 
 _BASES = ("[mass]", "[length]", "[time]", "[temperature]", "[substance]")
-_USUAL = {
+_SI = UNITS | {"molar mass": "kg/mol"}
+_USUAL: dict[str, tuple[str, ...]] = {name: (unit,) for name, unit in _SI.items()}
+_USUAL |= {
     "T": ("K", "degC"), "p": ("bar", "MPa"), "h": ("kJ/kg",), "u": ("kJ/kg",), "g": ("kJ/kg",),
-    "s": ("kJ/(kg K)",), "cp": ("kJ/(kg K)",), "cv": ("kJ/(kg K)",),
+    "s": ("kJ/(kg K)",), "cp": ("kJ/(kg K)",), "cv": ("kJ/(kg K)",), "molar mass": ("g/mol",),
 }  # fmt: skip
 _ALIASES = {"%": "percent", "bara": "bar", "psia": "psi", "lbm": "lb"}
 _SIGNS = str.maketrans(
@@ -118,7 +120,7 @@ def scan_unit(text: str, at: int, reserved: Collection[str] = (), depth: int = 0
 @cache
 def unit_of(name: str) -> Unit:
     """The SI unit of a property."""
-    found = scan_unit(UNITS[name], 0)
+    found = scan_unit(_SI[name], 0)
     return found[0] if found else ONE
 
 
@@ -159,17 +161,17 @@ def _check(given: object, unit: Unit, name: str, advice: str) -> None:
 
 def quantity(given: object, name: str) -> float:
     """The value of a property, in SI."""
-    number, unit, advice = _split(given, _USUAL.get(name, (UNITS[name],)))
+    number, unit, advice = _split(given, _USUAL[name])
     _check(given, unit, name, advice)
     value = unit.to_si(number)
     if value < 0 and name not in ("h", "s", "u", "g"):
-        raise InputError(f"{quoted(given)} is below zero in {UNITS[name]}; give {name} as an absolute value")
+        raise InputError(f"{quoted(given)} is below zero in {_SI[name]}; give {name} as an absolute value")
     return value
 
 
 def difference(given: object, name: str) -> tuple[float, bool]:
     """An allowed error of a property, and whether it is relative. Here 1 degC is 1 K."""
-    number, unit, advice = _split(given, (_USUAL.get(name, (UNITS[name],))[0], "%"))
+    number, unit, advice = _split(given, (_USUAL[name][0], "%"))
     relative = unit.dimension == ONE.dimension
     if not relative:
         _check(given, unit, name, advice)
@@ -177,3 +179,26 @@ def difference(given: object, name: str) -> tuple[float, bool]:
     if value <= 0:
         raise InputError(f"{quoted(given)} is not positive; no fit is exact, so allow some error")
     return value, relative
+
+
+def from_si(value: float, name: str, unit: str) -> float:
+    """A property's value in another unit."""
+    _, found, advice = _split(f"1 {unit}", _USUAL[name])
+    _check(unit, found, name, advice.replace('"1 ', '"'))
+    return (value - found.offset) / found.factor
+
+
+def read_state(assignments: Iterable[str]) -> dict[str, float]:
+    """Properties in SI from texts such as "p=3 MPa"."""
+    state: dict[str, float] = {}
+    for text in assignments:
+        name, equals, given = (part.strip() for part in text.partition("="))
+        if not equals:
+            raise InputError(f'{quoted(text)} is not an input; write it like p="3 MPa", with the quotes')
+        if name not in UNITS:
+            raise InputError(f"{quoted(name)} is not a property; {choose(name, UNITS)}")
+        if name in state:
+            raise InputError(f"{name} is given twice; give it once")
+        with place(name):
+            state[name] = quantity(given, name)
+    return state

@@ -9,7 +9,7 @@ from fitting.documents import place, quoted
 from fitting.equations.properties import GIBBS, Function
 from fitting.errors import InputError
 from fitting.inputs.conditions import all_of
-from fitting.inputs.regions import conjuncts, intersect, may_overlap, read_region, read_where, require, split
+from fitting.inputs.regions import conjuncts, intersect, read_region, read_where, require, split
 from fitting.inputs.schema import EquationTable, validated
 from fitting.inputs.tolerances import read_fixed, read_tolerances
 from fitting.terms.bank import Bank
@@ -34,7 +34,7 @@ def read_wanted(
         with place(path):
             _check_distinct(one, wanted[:index])
         with place(f"{path}.via"):
-            _check_chain(one, wanted)
+            _check_chain(one, wanted, region)
     return tuple(wanted)
 
 
@@ -132,11 +132,11 @@ def _check_distinct(one: Wanted, earlier: list[Wanted]) -> None:
             raise InputError(f"{quoted(one.name)} names equation[{number}] too; give each its own name")
 
 
-def _check_chain(chain: Wanted, wanted: list[Wanted]) -> None:
+def _check_chain(chain: Wanted, wanted: list[Wanted], region: Region) -> None:
     known = set(chain.function.inputs)
     for link in chain.via:
-        if not any(x.function == link and not x.via and may_overlap(x.region, chain.region) for x in wanted):
-            raise InputError(f"the job has no equation {link} in this region; add one")
+        if not any(x.function == link and not x.via and x.region in (chain.region, region) for x in wanted):
+            raise InputError(f"the job has no equation {link} with the chain's region or the job's; add one")
         if missing := set(link.inputs) - known:
             raise InputError(f"{link} needs {min(missing)}, which no earlier link gives; list them in order of use")
         if link.output in known:

@@ -64,7 +64,7 @@ def bank_from(document: Mapping[str, Any], name: str, function: str | None = Non
     with place("function"):
         output, inputs = _purpose(document.get("function"), function)
 
-    taken, shifts, variables = {*_RESERVED, *(inputs or ())}, [], {}
+    taken, shifts, variables = {*_RESERVED, *(inputs or ())}, [], dict[str, Expr]()
     for key, value in document.get("shifts", {}).items():
         with place(f"shifts.{key}"):
             shifts.append(_shift(_new_name(key, taken), value))
@@ -171,8 +171,9 @@ def _powers(value: Any) -> Array:
             raise InputError("a run of powers needs from <= to and a positive step")
         if last - first > MAX_TERMS * step:
             raise InputError(f"this run has over {MAX_TERMS:,} powers; take a larger step")
+        steps = np.arange(math.floor((last - first) / step + 1e-9) + 1, dtype=np.float64)
         # Rounded, so that 0.1 + 0.2 is the same power as a listed 0.3.
-        return np.round(first + step * np.arange(math.floor((last - first) / step + 1e-9) + 1), 12)
+        return (first + step * steps).round(12)
     if value == []:
         raise InputError("the list of powers is empty; write it like [0, 1, 2]")
     return np.array([_number(x, MAX_POWER) for x in (value if isinstance(value, list) else [value])])

@@ -1,0 +1,131 @@
+"""The commented job that `steadyfit new` writes. Its ranges and tolerances scale with the fluid's critical point."""
+
+import json
+import re
+import tomllib
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+
+import reference_eos
+from fitting.derive.algorithm import prepare
+from fitting.documents import place
+from fitting.errors import InputError
+from fitting.inputs.job import check_name, read_job
+from fitting.inputs.references import refusals
+from fitting.inputs.regions import read_ends, read_phase
+from reference_eos import Reference
+
+Ends = tuple[str, str]
+
+_JOB = """\
+# A job for steadyfit. Every quantity carries its unit.
+name = "{name}"  # the result goes to out/{name}
+description = {description}
+# minimise = "operations"  # the fastest equations, instead of those with the fewest terms
+
+[reference]
+eos = {eos}
+# reference_state = "IIR"  # the zero of h and s: "IIR", "ASHRAE" or "NBP"
+
+# The states that the equations must cover. The saturation line cuts off the other phase.
+# The critical point is at {Tc:.5g} K and {pc:.5g} bar; equations grow long near it.
+[region]
+phase = "{phase}"
+p = {p}
+T = {T}
+# Any property can bound the region, also on one side only, like h = {{ max = "500 kJ/kg" }}.
+
+# One Gibbs function gives v, h, s, cp and w from T and p. Those listed are held to the reference.
+[[equation]]
+function = "g(T,p)"
+tolerance = {{ v = "0.1 %", h = "{h:g} J/kg", s = "{s:g} J/(kg K)", cp = "2 %" }}
+
+# Backward equations replace iteration. They are held to g(T,p) above, or to the reference if you delete that.
+# Delete those that you do not need, or add others, such as h(p,s). Looser tolerances give shorter equations.
+[[equation]]
+function = "T(p,h)"
+tolerance = "{mK:g} mK"
+
+[[equation]]
+function = "T(p,s)"
+tolerance = "{mK:g} mK"
+"""
+# In a liquid, h and s hardly tell the pressure.
+_VAPOUR_ONLY = """
+[[equation]]
+function = "p(h,s)"
+tolerance = "0.05 %"
+"""
+
+
+def new_job(fluid: str, phase: str, p: Ends | None, T: Ends | None, name: str | None) -> tuple[str, str]:
+    """The name and the text of a job that has passed every check that comes before a run."""
+    eos, reference = _find(fluid)
+    short, critical = eos.removeprefix("CoolProp::"), reference.critical
+    with place("--phase"):
+        phase = read_phase(phase) or "vapour"
+    with place("--name"):
+        name = check_name("-".join([*re.findall(r"\w+", short.lower()), phase]) if name is None else name)
+    with place("--T"):
+        hottest = read_ends(list(T), "T")[1] if T else None
+    with place("--p"):
+        p = p or _pressures(reference, phase, hottest)
+        pressures = read_ends(list(p), "p")
+    text = _JOB.format(
+        name=name,
+        description=json.dumps(f"{short}, {phase}"),
+        eos=json.dumps(eos),
+        phase=phase,
+        Tc=critical.T,
+        pc=critical.p / 1e5,
+        p=json.dumps(p, ensure_ascii=False),
+        T=json.dumps(T or _temperatures(reference, phase, *pressures), ensure_ascii=False),
+        h=_round(0.005 * reference.R * critical.T, 1),
+        s=_round(0.01 * reference.R, 1),
+        mK=_round(0.05 * critical.T, 1),
+    ) + (_VAPOUR_ONLY if phase == "vapour" else "")
+    prepare(read_job(tomllib.loads(text), f"the job for {short}"))
+    return name, text
+
+
+def _find(fluid: str) -> tuple[str, Reference]:
+    """A fluid's name is enough here, without CoolProp:: before it."""
+    fluid = fluid.strip()
+    try:
+        return f"CoolProp::{fluid}", reference_eos.get(f"CoolProp::{fluid}")
+    except reference_eos.InputError:
+        with refusals():
+            return fluid, reference_eos.get(fluid)
+
+
+def _round(value: float, digits: int, rounding: str = ROUND_CEILING) -> float:
+    return float(Context(digits, rounding).create_decimal(Decimal(repr(float(value)))))
+
+
+def _inwards(low: float, high: float, digits: int, unit: str) -> Ends:
+    """Rounded so that neither end crosses a limit of the reference."""
+    return f"{_round(low, digits):g} {unit}", f"{_round(high, digits, ROUND_FLOOR):g} {unit}"
+
+
+def _pressures(reference: Reference, phase: str, hottest: float | None) -> Ends:
+    critical, limits = reference.critical, reference.limits
+    high = min((0.6 if phase == "vapour" else 0.9) * critical.p, limits.p_max)
+    if phase == "vapour" and hottest is not None and limits.T_min < hottest < critical.T:
+        with refusals():
+            high = min(high, float(reference.state(T=hottest, x=1.0).p))
+    return _inwards(max(high / 30, limits.p_min) / 1e5, high / 1e5, 2, "bar")
+
+
+def _temperatures(reference: Reference, phase: str, p_low: float, p_high: float) -> Ends:
+    critical, limits = reference.critical, reference.limits
+    with refusals():
+        cold, hot = reference.isobar_ends([p_low, p_high], phase)
+    if phase == "liquid":
+        # Above the melting line at the highest pressure, and clear of water's greatest density.
+        low, high = max(1.03 * cold[1], 0.5 * critical.T), min(hot[1], 0.9 * critical.T)
+    elif p_high < 0.75 * critical.p:
+        low, high = max(cold[0], limits.T_min), min(1.25 * critical.T, limits.T_max)
+    else:
+        low, high = max(cold[1], 1.2 * critical.T), min(2 * critical.T, limits.T_max)
+    if not 0 < low < 0.99 * high < 1e6:
+        raise InputError(f"{reference.name} has no easy range of {phase} at these pressures; give one with --T")
+    return _inwards(low, high, 3, "K")
