@@ -1,0 +1,93 @@
+"""Take jobs from what the user names to the folders of their results."""
+
+import tempfile
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from fitting.batch.folders import check_writable
+from fitting.derive.algorithm import derive, prepare
+from fitting.derive.job import Job
+from fitting.derive.outcome import Outcome
+from fitting.documents import choose, quoted
+from fitting.equations.equation_set import EquationSet
+from fitting.equations.file import dumps
+from fitting.errors import InputError
+from fitting.inputs.job import read_job
+from fitting.output.files import write_result
+
+Effort = Literal["quick", "normal", "thorough"]
+Given = str | PathLike[str] | Mapping[str, Any]
+
+
+def run(
+    job: Given,
+    *,
+    effort: Effort = "normal",
+    seed: int = 0,
+    workers: int | None = None,
+    out: str | PathLike[str] | None = "out",
+) -> EquationSet:
+    """Derive the equations of a job: a bundled job's name, the path of a job file, or such a file's content as a dict.
+
+    The result is written to the folder `out/<name>`, or nowhere if `out` is None. `workers` is the number of cores,
+    by default all; it does not change the equations. If a tolerance is missed you get the best set found, with
+    `met` False, and a warning that says what to try. Bad input raises `InputError` before any work starts.
+    """
+    if effort not in get_args(Effort):
+        raise InputError(f"effort: {quoted(effort)} is not known; {choose(effort, get_args(Effort))}")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed: {quoted(seed)} does not fit; give a whole number from 0 up")
+    if workers is not None and (not isinstance(workers, Integral) or workers < 1):
+        raise InputError(f"workers: {quoted(workers)} does not fit; give a whole number from 1 up, or None for all")
+    if not isinstance(out, str | PathLike | None):
+        raise InputError(f"out: {quoted(out)} does not fit; give a folder, or None to write nothing")
+    folder = None if out is None else Path(out)
+    (ready,) = accept([job], folder)
+    outcome = carry_out(ready, folder, effort, int(seed), None if workers is None else int(workers))
+    if not outcome.result.met:
+        warnings.warn("\n".join([f"{ready.name}: a tolerance is NOT met.", *outcome.advice]), stacklevel=2)
+    return outcome.result
+
+
+def accept(given: Sequence[Given], out: Path | None) -> list[Job]:
+    """Read and check every job, so that a fault in the last is found before the first has run."""
+    jobs: dict[str, Job] = {}
+    for job in map(read_job, given):
+        # Windows and macOS take two spellings for one folder.
+        if (other := jobs.setdefault(job.name.casefold(), job)) is not job:
+            raise InputError(
+                f"{job.origin}: name: {other.origin} is called {quoted(other.name)} too, "
+                "so one result would replace the other; rename one"
+            )
+        if out is not None:
+            check_writable(out / job.name)
+    for job in jobs.values():
+        prepare(job)
+    return list(jobs.values())
+
+
+def carry_out(
+    job: Job,
+    out: Path | None,
+    effort: str,
+    seed: int,
+    workers: int | None,
+    progress: Callable[[str, float], None] | None = None,
+) -> Outcome:
+    outcome = derive(job, effort=effort, seed=seed, workers=workers, progress=progress)
+    if out is not None:
+        _save(outcome, out / job.name)
+    return outcome
+
+
+def _save(outcome: Outcome, folder: Path) -> None:
+    try:
+        write_result(outcome, folder)
+    except InputError as error:
+        rescued = Path(tempfile.mkdtemp(prefix="steadyfit-")) / "equations.json"
+        rescued.write_text(dumps(outcome.result), encoding="utf-8")
+        raise InputError(f"{error}. The equations are safe in {rescued}") from None

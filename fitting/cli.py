@@ -1,0 +1,234 @@
+"""The command `steadyfit`.
+
+Each command imports what it needs when it runs: `--help` and `eval` should not wait for CoolProp, Numba or Matplotlib.
+"""
+
+import io
+import itertools
+import re
+import shlex
+import sys
+import traceback
+import warnings
+from enum import StrEnum
+from importlib import metadata
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from fitting import display
+from fitting.documents import bundled, choose, place, quoted, read_toml
+from fitting.equations.file import load
+from fitting.equations.properties import UNITS
+from fitting.errors import InputError, RangeError
+
+MET, MISSED, BAD_INPUT, OUR_FAULT, INTERRUPTED = 0, 1, 2, 3, 130
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+Result = Annotated[Path, Argument(metavar="RESULT", help="A result's folder, or its equations.json.")]
+
+
+class Effort(StrEnum):
+    quick = "quick"
+    normal = "normal"
+    thorough = "thorough"
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        display.say(f"steadyfit {metadata.version('steadyfit')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False,
+) -> None:
+    """Derive short explicit equations for fluid properties, within the errors that you allow.
+
+    Start with `steadyfit new R134a` or `steadyfit run steam-turbine`.
+    Exit status: 0, every tolerance is met; 1, one is missed; 2, bad input.
+    """
+
+
+@app.command()
+def run(
+    jobs: Annotated[list[str], Argument(metavar="JOB...", help="Job files, or names from `steadyfit list`.")],
+    out: Annotated[Path, Option(metavar="DIR", help="Each result goes to DIR/<name>.")] = Path("out"),
+    effort: Annotated[Effort, Option(help="More effort finds shorter equations.")] = Effort.normal,
+    seed: Annotated[int, Option(min=0, metavar="N", help="One seed gives the same equations again.")] = 0,
+    workers: Annotated[int | None, Option(min=1, metavar="N", help="Cores to use; all if not given.")] = None,
+) -> None:
+    """Derive the equations of each job."""
+    from fitting.batch.runner import accept, carry_out
+
+    status = MET
+    for number, job in enumerate(accept(jobs, out)):
+        if number:
+            display.say()
+        try:
+            with display.progress(job.name) as progress:
+                outcome = carry_out(job, out, effort.value, seed, workers, progress)
+        except InputError as error:
+            display.say(str(error), "red", error=True)
+            status = BAD_INPUT
+            continue
+        display.summary(outcome.result, outcome.advice)
+        display.say(f"Written to {out / job.name}; open report.html there.")
+        status = max(status, MET if outcome.result.met else MISSED)
+    raise typer.Exit(status)
+
+
+@app.command()
+def new(
+    fluid: Annotated[str, Argument(metavar="FLUID", help="A reference from `steadyfit list`, such as R134a.")],
+    phase: Annotated[str, Option(metavar="vapour|liquid", help="The side of the saturation line.")] = "vapour",
+    p: Annotated[tuple[str, str] | None, Option("--p", metavar="LOW HIGH", help='Such as "1 bar" "20 bar".')] = None,
+    T: Annotated[tuple[str, str] | None, Option("--T", metavar="LOW HIGH", help='Such as "0 degC" "400 K".')] = None,
+    name: Annotated[str | None, Option(help="The job's name; FLUID-PHASE if not given.")] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="The file to write; NAME.toml if not given.")] = None,
+) -> None:
+    """Write a commented job to start from."""
+    from fitting.inputs.template import new_job
+
+    name, text = new_job(fluid, phase, p, T, name)
+    file = out or Path(f"{name}.toml")
+    file = file / f"{name}.toml" if file.is_dir() else file
+    if file.exists():
+        raise InputError(f"{file}: it exists already; choose another with --out or --name")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    with file.open("x", encoding="utf-8") as stream:
+        stream.write(text)
+    display.say(f"Wrote {file}. Edit it as you like, then: steadyfit run {shlex.quote(str(file))}")
+
+
+def _about(job: Path) -> str:
+    """A job's description, or else the first sentence of its opening comment."""
+    opening = itertools.takewhile(lambda line: line.startswith("#"), job.read_text("utf-8").splitlines())
+    comment = " ".join(line.lstrip("# ") for line in opening)
+    return str(read_toml(job).get("description") or re.split(r"\.(?: [A-Z]|$)", comment)[0])
+
+
+@app.command("list")
+def list_() -> None:
+    """Show the bundled jobs, banks and references."""
+    import reference_eos
+    from fitting.terms.bank_file import bundled_banks
+
+    display.table(["job", "about"], [[name, _about(path)] for name, path in sorted(bundled("runs").items())])
+    display.say()
+    banks = [[name, str(len(bank)), bank.description] for name, bank in sorted(bundled_banks().items())]
+    display.table(["bank", "terms", "about"], banks, right=["terms"])
+    display.say()
+    display.table(["reference"], [[name] for name in reference_eos.names()])
+    display.say("<fluid> is the name or alias of any of CoolProp's fluids, such as R134a, CO2 or Propane.\n")
+    for folder in ("runs", "banks"):
+        for home in {path.parent for path in bundled(folder).values()}:
+            display.say(f"To copy and edit, see {home}")
+
+
+@app.command()
+def check(
+    result: Result,
+    job: Annotated[str | None, Option("--job", metavar="JOB", help="Instead of the job that RESULT records.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="For the report; out/checks/<job> if not given.")] = None,
+    seed: Annotated[int | None, Option(min=0, metavar="N", help="To check the same states again.")] = None,
+) -> None:
+    """Verify a result at fresh states, against its own job or another."""
+    equations = load(result)
+    if job is None and "job" not in equations._record:
+        raise InputError(f"{result}: it records no job; name one to check it against, with --job")
+
+    from fitting.batch.folders import check_writable
+    from fitting.derive.verify import verify
+    from fitting.inputs.job import read_job
+    from fitting.output.files import write_check
+
+    asked = read_job(equations._record["job"], f"{result}: job") if job is None else read_job(job)
+    folder = out or Path("out", "checks", asked.name)
+    check_writable(folder)
+    if (folder / "equations.json").exists():
+        raise InputError(f"{folder}: it holds a result, whose report would be replaced; choose another with --out")
+    outcome = verify(asked, equations, seed=seed)
+    display.summary(outcome.result, outcome.advice)
+    write_check(outcome, folder)
+    display.say(f"Written to {folder}; open report.html there.")
+    raise typer.Exit(MET if outcome.result.met else MISSED)
+
+
+@app.command("eval")
+def eval_(
+    result: Result,
+    output: Annotated[str, Argument(metavar="OUTPUT", help='A property such as T, or a name such as "T2a(p,h)".')],
+    inputs: Annotated[list[str], Argument(metavar="INPUT...", help='Such as p="3 MPa" h="3000 kJ/kg".')],
+    unit: Annotated[str | None, Option(help="The unit of the answer; SI if not given.")] = None,
+    extrapolate: Annotated[bool, Option("--extrapolate", help="Answer outside the range too.")] = False,
+) -> None:
+    """Print a property at one state."""
+    from fitting.inputs.units import from_si, read_state
+
+    equations = load(result)
+    named = {equation.name: equation.function.output for equation in equations._equations}
+    if output not in UNITS and output not in named:
+        raise InputError(f"{quoted(output)} is neither a property nor an equation; {choose(output, [*UNITS, *named])}")
+    function, name = (getattr(equations, output), output) if output in UNITS else (equations[output], named[output])
+    try:
+        value = function(**read_state(inputs), outside="extrapolate" if extrapolate else "raise")
+    except RangeError as error:
+        raise InputError(f"{str(error).split(';')[0]}; derive them for a wider region, or add --extrapolate") from None
+    with place("--unit"):
+        value = value if unit is None else from_si(value, name, unit)
+    if equations.met is False:
+        warnings.warn(f"{result}: these equations do NOT meet their tolerances", stacklevel=1)
+    display.say(f"{value:.12g} {unit or UNITS[name]}")
+
+
+@app.command()
+def export(
+    result: Result,
+    to: Annotated[str, Option(metavar="TARGET", help="c, python, fortran, modelica, excel or latex.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the files.")] = Path(),
+) -> None:
+    """Write a result as code or as a document."""
+    from fitting.batch.folders import check_writable
+    from fitting.output import export as exports
+
+    if to.lower() not in exports.TARGETS:
+        raise InputError(f"--to: {quoted(to)} is not a target; {choose(to, exports.TARGETS)}")
+    equations = load(result)
+    check_writable(out)
+    for path in exports.export(equations, to.lower(), out):
+        display.say(str(path))
+    if equations.met is False:
+        warnings.warn(f"{result}: these equations do NOT meet their tolerances", stacklevel=1)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    display.say(f"warning: {message}", "yellow", error=True)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A pipe on Windows cannot carry every letter of a name.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="steadyfit")
+    except InputError as error:
+        display.say(str(error), "red", error=True)
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        display.say(f"{where}{error.strerror or error}; check the path, its permissions and the free space", error=True)
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except Exception:
+        # Python's own status would be 1, which scripts read as a missed tolerance.
+        traceback.print_exc()
+        display.say("This is a fault in steadyfit; please report it with the job and the lines above.", error=True)
+        sys.exit(OUR_FAULT)

@@ -1,0 +1,78 @@
+"""What the command line prints. Users' text is never read as Rich's markup."""
+
+import shutil
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+from fitting.equations.equation_set import EquationSet, Measured
+from fitting.equations.scheme import operations
+from fitting.output.text import percent, printable, rounded_up, with_unit
+
+
+def say(text: str = "", style: str | None = None, *, error: bool = False) -> None:
+    """Print without breaking lines, so that paths and commands can be copied."""
+    Console(stderr=error).print(Text(text, style or ""), soft_wrap=True)
+
+
+def table(headers: Sequence[str], rows: Sequence[Sequence[str | Text]], right: Sequence[str] = ()) -> None:
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for header in headers:
+        grid.add_column(header, justify="right" if header in right else "left", overflow="fold")
+    for row in rows:
+        grid.add_row(*[Text(cell) if isinstance(cell, str) else cell for cell in row])
+    # A pipe has no width, and a script wants each row on one line.
+    Console(width=shutil.get_terminal_size().columns if sys.stdout.isatty() else 1000).print(grid)
+
+
+@contextmanager
+def progress(name: str) -> Iterator[Callable[[str, float], None] | None]:
+    """A bar that goes away when the work is done, or nothing if the output is piped."""
+    if not (sys.stdout.isatty() and sys.stderr.isatty()):
+        yield None
+        return
+    columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=2) as bar:
+        task = bar.add_task(name, total=1.0)
+        yield lambda stage, done: bar.update(task, description=f"{name}: {stage}", completed=done)
+
+
+def _errors(row: Measured) -> list[str | Text]:
+    share = Text(rounded_up(row.ratio)) if row.met else Text(f"MISSED {rounded_up(row.ratio)}", "bold red")
+    if row.kind == "stability":
+        return [row.kind, "", Text("stable") if row.met else Text("MISSED", "bold red")]
+    absolute = row.output in ("T", "h", "s", "u", "g")
+    error = with_unit(rounded_up(row.largest), row.output) if absolute else percent(row.largest_relative)
+    return [row.kind, error, share]
+
+
+def summary(result: EquationSet, advice: Sequence[str]) -> None:
+    """Each equation with its size and its errors, then chains, seams and fixed points, then the verdict."""
+    rows: list[list[str | Text]] = []
+    own = ("state", "consistency", "stability")
+    for equation in result._equations:
+        size = [printable(equation.name), str(len(equation)), f"{operations(equation):.0f}"]
+        errors = [x for x in result._errors if x.kind in own and x.equations == (equation.name,)]
+        if len(errors) == 1:
+            rows.append([*size, *_errors(errors[0])])
+        else:
+            rows += [
+                [*size],
+                *(["" if x.kind == "stability" else f"  {x.output}", "", "", *_errors(x)] for x in errors),
+            ]
+    rows += [[printable(x.name), "", "", *_errors(x)] for x in result._errors if x.kind not in own]
+    headers = ["equation", "terms", "operations", "check", "largest error", "of tolerance"]
+    table(headers, rows, right=["terms", "operations", "largest error", "of tolerance"])
+    total = f"\n{printable(result.name)}: {sum(map(len, result._equations))} terms"
+    if result.met:
+        say(f"{total}; every tolerance is met.", "green")
+    else:
+        say(f"{total}; a tolerance is NOT met.", "bold red")
+    for line in advice:
+        say(f"  {line}")
