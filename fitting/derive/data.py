@@ -1,0 +1,99 @@
+"""The regression data of each equation, from the reference or recomputed with the forward equations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fitting.derive.chart import States, subset
+from fitting.derive.checks import Model, allowed, base_states
+from fitting.derive.job import Job, Wanted
+from fitting.derive.joint import Held
+from fitting.derive.problem import Problem
+from fitting.derive.sampling import Sample, cover, draw
+from fitting.derive.survey import applicable
+from fitting.derive.thermo import gibbs_functional, gibbs_jet
+from fitting.derive.weighting import Data
+from fitting.equations.properties import GIBBS
+from fitting.terms.bank import Bank
+from fitting.terms.bank_file import bundled_banks
+from fitting.terms.design import Rows, stack
+from fitting.terms.frames import Banks, Frames
+
+_POOL, _BASE = 7000, 320
+
+
+def _thinned(sample: Sample, count: int, rng: np.random.Generator) -> Sample:
+    """In random order, which makes any leading part a fair sample. Edges and cuts keep all their states."""
+    special = (sample.partner >= 0) | (sample.place[:, 1:] % 1 == 0).any(axis=1)
+    order = rng.permutation(len(sample))
+    return sample.take(order[special[order] | (np.arange(len(sample)) < count)])
+
+
+def reference_data(problem: Problem, rng: np.random.Generator) -> list[Held]:
+    """States for every check. Cuts are placed by the reference's values; verification sees where they end up."""
+    held = [Held(check, problem.point(check)) for check in problem.checks if check.point]
+    for region, chart in problem.charts.items():
+        here = [check for check in problem.checks if check.cell.region == region and not check.point]
+        plain = [check.without_forward() for check in here]
+        sample = cover(chart, draw(chart, _POOL, rng), plain, {}, rng)
+        for check, bare in zip(here, plain, strict=True):
+            if len(mine := sample.take(applicable(bare, {}, sample))):
+                count = _POOL // 2 if check.cell.function.same_as(GIBBS) else _POOL
+                mine = _thinned(mine, count, rng)
+                held.append(Held(check, mine.take(np.arange(len(mine) // 4)) if check.kind == "stability" else mine))
+    return held
+
+
+def _guard(inputs: Sequence[States]) -> States:
+    """The outermost inputs, moved a little further out: an equation's callers do not hit its range exactly."""
+    columns = {name: np.concatenate([some[name] for some in inputs]) for name in inputs[0]}
+    angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
+    outer = [np.arange(min(40, len(next(iter(columns.values())))))]
+    for bent in (False, True):
+        x, y = (np.log(v) if bent and v.min() > 0 else v for v in columns.values())
+        outer.append((np.c_[np.cos(angles) / np.ptp(x), np.sin(angles) / np.ptp(y)] @ np.array([x, y])).argmax(axis=1))
+    index, guard = np.unique(np.concatenate(outer)), {}
+    for signs, (name, v) in zip(([-1, -1, 1, 1], [-1, 1, -1, 1]), columns.items(), strict=True):
+        margin = np.minimum(1e-3 * np.ptp(v), 0.01 * v[index] if v.min() > 0 else np.full(len(index), np.inf))
+        guard[name] = (v[index] + np.outer(signs, margin)).ravel()
+    return guard
+
+
+def regression_data(wanted: Wanted, held: Sequence[Held], forward: Model | None) -> Data:
+    """The rows of an equation's own tolerances; for a backward equation at the values of `forward`, if given."""
+    gibbs = wanted.function.same_as(GIBBS)
+    names = (GIBBS if gibbs else wanted.function).inputs
+    own = [x for x in held if x.check.cell.name == wanted.name and x.check.kind != "seam"]
+    blocks, places, base, seen = [], [], [], []
+    for number, one in enumerate(own):
+        check, true = one.check, one.sample.states
+        states = base_states(check.forward, forward, true) if forward else true
+        inputs, tolerance = {name: states[name] for name in names}, allowed(check.tolerance, check.output, states)
+        if gibbs:
+            functional = gibbs_functional(check.output, states)
+            rows = Rows(inputs, (functional * gibbs_jet(states)).sum(axis=0), tolerance, functional)
+        else:
+            rows = Rows(inputs, states[check.output], tolerance)
+        count = _BASE // 12 if check.kind == "stability" else _BASE // 2 if gibbs else _BASE
+        corners = np.flatnonzero((one.sample.place[:, 1:] % 1 == 0).all(axis=1))[:8]
+        base.append(sum(map(len, blocks)) + np.union1d(np.arange(min(count, len(rows))), corners))
+        blocks.append(rows)
+        places.append(one.sample.place + np.array([3 * number + 1, 0, 0]))
+        seen += [inputs, {name: true[name] for name in names}]
+    return Data(stack(blocks), np.concatenate(base), np.vstack(places), _guard(seen))
+
+
+def frames_for(job: Job, wanted: Wanted, data: Data) -> Frames | Banks:
+    """The equation's own bank; else for g(T,p) the bundled banks, and for any other function every frame."""
+    critical = job.reference.critical
+    constants = {"Tc": critical.T, "pc": critical.p, "rhoc": critical.rho, "R": job.reference.R}
+    banks: list[Bank] = [wanted.bank] if wanted.bank else []
+    if not banks and wanted.function.same_as(GIBBS):
+        banks = [bank for name, bank in bundled_banks().items() if name.startswith("gibbs-")]
+    if banks:
+        return Banks(tuple(bank.bound(constants) for bank in banks))
+    some = np.arange(0, len(data.pool), 3)
+    some = np.union1d(
+        some, [f(x) for x in (*data.pool.inputs.values(), data.pool.target) for f in (np.argmin, np.argmax)]
+    )
+    return Frames(subset(data.pool.inputs, some), data.pool.target[some], job.form == "free")

@@ -1,0 +1,174 @@
+"""Hold a set of equations, as written, against a job at fresh states. Only this decides whether the job is met."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fitting.derive.chart import States, subset
+from fitting.derive.checks import Check, Evaluates
+from fitting.derive.job import Job, Wanted
+from fitting.derive.outcome import ErrorMap, Outcome
+from fitting.derive.outline import border
+from fitting.derive.problem import Problem, prepare
+from fitting.derive.survey import Finding, survey
+from fitting.equations.equation import Equation
+from fitting.equations.equation_set import EquationSet, Measured, choose
+from fitting.equations.properties import UNITS
+from fitting.errors import InputError
+from fitting.terms.jet import Array
+from reference_eos import InputError as ReferenceInputError
+from reference_eos import Reference
+
+STATES = 20_000
+_SHOWN = ("T", "p", "v", "h", "s")
+
+
+@dataclass(frozen=True)
+class _AsChosen:
+    """The pieces of a function, chosen as the file says and not as the job does."""
+
+    pieces: Sequence[Equation]
+
+    def _each(self, state: Mapping[str, Array], values: Sequence[Array]) -> Array:
+        return np.asarray(
+            np.array([*values, np.full_like(values[0], np.nan)])[choose(self.pieces, state), np.arange(len(values[0]))]
+        )
+
+    def value(self, state: Mapping[str, Array]) -> Array:
+        return self._each(state, [piece.value(state) for piece in self.pieces])
+
+    def gibbs_properties(self, state: Mapping[str, Array]) -> dict[str, Array]:
+        found = [piece.gibbs_properties(state) for piece in self.pieces]
+        return {name: self._each(state, [x[name] for x in found]) for name in found[0]}
+
+
+def _counterpart(job: Job, wanted: Wanted, result: EquationSet) -> Evaluates:
+    pieces = [x for x in result._equations if x.function.same_as(wanted.function)]
+    named = [x for x in pieces if x.name == wanted.name]
+    asked = [(x.name, x.where) for x in job.wanted if x.function.same_as(wanted.function) and not x.via]
+    by_name_only = sum(x.where is None and x.part is None for x in pieces) > 1
+    if named and (by_name_only or asked == [(x.name, x.where) for x in pieces]):
+        return named[0]
+    if not pieces or by_name_only:
+        has = ", ".join(x.name for x in result._equations)
+        raise InputError(
+            f"{job.origin} asks for {wanted.name}, but {result.name} has only {has}; name a job that fits it"
+        )
+    return _AsChosen(pieces)
+
+
+def _up(value: float) -> float:
+    """A local search reaches a peak from below, and other code rounds otherwise. So add 0.05 %, and round up."""
+    if not 0 < value < math.inf:
+        return 0.0 if value == 0 else math.inf
+    digits = 3 - math.floor(math.log10(value))
+    return float(f"{math.ceil(1.0005 * value * 10.0**digits)}e{-digits}")
+
+
+def _error_map(findings: Sequence[Finding]) -> ErrorMap:
+    """All findings of one name as one."""
+    check = findings[0].check
+    states = {name: np.concatenate([x.sample.states[name] for x in findings]) for name in _SHOWN}
+    ratio, error, tolerance, value = (
+        np.concatenate([getattr(x.errors, field) for x in findings])
+        for field in ("ratio", "error", "tolerance", "value")
+    )
+    size, error = np.abs(ratio), np.where(np.isnan(error), np.inf, np.abs(error))
+    worst, spread = int(size.argmax()), findings[0].errors.ratio[: len(findings[0].sample) - findings[0].peaks]
+    with np.errstate(all="ignore"):
+        # A relative error means nothing for a property that passes through 0.
+        relative = float((error / np.abs(value)).max()) if value.min() > 0 or value.max() < 0 else math.inf
+        rms = float(np.sqrt(np.mean(spread**2)))
+    if check.kind == "stability":
+        error, tolerance, relative = size, np.ones(len(size)), float(size.max())
+    measured = Measured(
+        name=check.name,
+        kind=check.kind,
+        equations=check.equations,
+        output=check.output,
+        ratio=_up(float(size[worst])),
+        rms=_up(rms),
+        error=_up(float(error[worst])),
+        tolerance=float(tolerance[worst]),
+        largest=_up(float(error.max())),
+        largest_relative=_up(relative),
+        at={name: float(values[worst]) for name, values in states.items()},
+        states=len(size),
+    )
+    return ErrorMap(measured, states, ratio)
+
+
+def _advice(check: Check, found: ErrorMap, reference: Reference, derived: bool) -> str:
+    row, failing = found.measured, subset(found.states, np.abs(found.ratio) > 0.999)
+    place = f"T = {row.at['T']:.5g} K and p = {row.at['p'] / 1e6:.5g} MPa"
+    if row.kind == "stability":
+        what = f"{check.cell.name} is unstable at {place}: cp, cv or dv/dp has the wrong sign"
+    elif math.isinf(row.ratio):
+        what = f"{row.name} is undefined at {place}"
+    else:
+        T, p = failing["T"], failing["p"] / 1e6
+        what = (
+            f"{row.name} is off by {row.error:.4g} {UNITS[row.output]}, {row.ratio:.4g} times its tolerance, at {place}; "
+            f"it misses at states from {T.min():.5g} to {T.max():.5g} K and {p.min():.4g} to {p.max():.4g} MPa"
+        )
+    if not derived:
+        return f"{what}."
+    remedies = ["run with --effort thorough"] * (row.ratio < 3)
+    critical = reference.critical
+    if (np.abs(found.states["T"] / critical.T - 1) + np.abs(found.states["p"] / critical.p - 1) / 5).min() < 0.03:
+        remedies.append("keep the region further from the critical point")
+    remedies += ["leave out `bank`, or add terms to it"] * bool(check.cell.bank)
+    remedies.append("split the region among several equations with `where`")
+    widen = (
+        f"widen the tolerance {row.ratio * 1.05:.3g} times"
+        if row.kind != "stability"
+        else "add a tolerance on cp and w"
+    )
+    return f"{what}. Try: {'; '.join(remedies)}; or {widen if math.isfinite(row.ratio) else 'narrow it'}."
+
+
+def _dome(reference: Reference) -> States:
+    closeness = np.linspace(1, 0.02, 150) ** 3
+    T = reference.critical.T - (reference.critical.T - reference.limits.T_min) * closeness
+    try:
+        lines = [reference.state(T=x, x=quality, outside="nan") for x, quality in ((T, 0.0), (T[::-1], 1.0))]
+    except ReferenceInputError:
+        return {}
+    curve = {name: np.concatenate([getattr(line, name) for line in lines]) for name in _SHOWN}
+    return subset(curve, np.isfinite(curve["h"])) if np.isfinite(curve["h"]).any() else {}
+
+
+def outcome(problem: Problem, result: EquationSet, findings: Sequence[Finding], derived: bool) -> Outcome:
+    reference = problem.job.reference
+    names = [check.name for wanted in problem.job.wanted for check in problem.checks if check.cell is wanted]
+    groups = [some for name in dict.fromkeys(names) if (some := [x for x in findings if x.check.name == name])]
+    maps = [_error_map(some) for some in groups]
+    advice = [
+        _advice(some[0].check, x, reference, derived)
+        for some, x in zip(groups, maps, strict=True)
+        if not x.measured.met
+    ]
+    record = {
+        **result._record,
+        "job": problem.job.source,
+        "reference": {"name": reference.name, "version": reference.version, "zero": reference.zero},
+    }
+    verified = replace(result, met=not advice, _errors=tuple(x.measured for x in maps), _record=record)
+    outlines = tuple(border(chart, side) for chart in problem.charts.values() for side in range(len(chart.sides)))
+    return Outcome(verified, tuple(maps), outlines, _dome(reference), tuple(advice))
+
+
+def measure(
+    problem: Problem, result: EquationSet, checks: Sequence[Check], states: int, seed: list[int] | None
+) -> list[Finding]:
+    model = {wanted.name: _counterpart(problem.job, wanted, result) for wanted in problem.equations}
+    return survey(problem, checks, model, states, np.random.default_rng(seed))
+
+
+def verify(job: Job, result: EquationSet, seed: int | None = None) -> Outcome:
+    """Without a seed, every call meets other states."""
+    problem = prepare(job)
+    findings = measure(problem, result, problem.checks, STATES, None if seed is None else [seed])
+    return outcome(problem, result, findings, derived=False)

@@ -1,0 +1,1 @@
+"""Term selection and minimax approximation on plain arrays."""
