@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fitting.equations.graph import ARITHMETIC, Graph, Polynomial
+from fitting.equations.graph import ARITHMETIC, Graph, Node, Polynomial
 from fitting.equations.properties import UNITS
 from fitting.equations.scheme import horner
 
@@ -27,6 +27,12 @@ class Routine:
     graph: Graph = field(repr=False)
     root: int
     _derivatives: dict[str, "Routine"] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def unused(self) -> list[str]:
+        """The inputs on which the value does not depend."""
+        read = {self.graph.nodes[index] for index in self.graph.uses([self.root])}
+        return [name for name in self.inputs if Node("input", (), name) not in read]
 
     def call(self, graph: Graph, known: Mapping[str, int] | None = None) -> int:
         """The node that calls this routine with the `known` nodes, or else the graph's own inputs."""

@@ -219,9 +219,9 @@ def _reach(n: int, have: frozenset[int], seen: dict[int, list[tuple[int, int]]])
             a = min(direct, key=lambda a: abs(n - 2 * a))
             seen[n] = [(a, n - a)]
         else:
-            ways = [
-                *([(n // 2, n // 2)] if n % 2 == 0 else []),
-                *[(n - a, a) for a in sorted(have) if a < n and (n - a <= 2 * max(have) or (n % 2 and a % 2))],
-            ]
+            # Each way leaves a rest that is one step away, or even, or at most half: the recursion stays shallow.
+            near = {a + b for a in have for b in have}
+            parts = [a for a in sorted(have) if a < n and (n - a in near or n % 2 == a % 2 == 1 or 2 * a > n)]
+            ways = [(n // 2, n // 2)] * (n % 2 == 0) + [(n - a, a) for a in parts]
             seen[n] = min(([*_reach(a, have, seen), (a, b)] for a, b in ways), key=len)
     return seen[n]

@@ -106,6 +106,10 @@ def family(route: Route) -> list[Routine]:
     return [route.value, *slopes, *filter(None, (route.inside, route.subregion))]
 
 
+def summary(routine: Routine) -> str:
+    return text.printable(routine.about) + (f", in {routine.unit}" if routine.unit not in (None, "1") else "")
+
+
 def check_values(result: EquationSet, route: Route) -> list[Check]:
     """Values at round states: three of a single equation, or one of each piece."""
     checks = []

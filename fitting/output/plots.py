@@ -13,7 +13,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from PIL import Image
-from scipy.ndimage import binary_closing, distance_transform_edt
+from scipy.ndimage import binary_closing, binary_fill_holes, distance_transform_edt
 
 from fitting.derive.outcome import ErrorMap, Outcome, States
 from fitting.output import text
@@ -120,7 +120,7 @@ def _axis(axes: Axes, side: str, name: str, values: Array) -> Array:
         axes.set(**{f"{side}scale": "log"})
         getattr(axes, f"{side}axis").set(major_formatter=_PLAIN, minor_locator=NullLocator())
     else:
-        getattr(axes, f"{side}axis").set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        getattr(axes, f"{side}axis").set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     return values / size
 
 
@@ -145,7 +145,7 @@ def _paint(axes: Axes, x: Array, y: Array, ratio: Array) -> None:
     gap = max(2, cells // 20)
     region = binary_closing(np.pad(~np.isnan(grid), gap), np.ones((gap + 1, gap + 1)))[gap:-gap, gap:-gap]
     nearest = distance_transform_edt(np.isnan(grid), return_distances=False, return_indices=True)
-    filled = np.where(region | ~np.isnan(grid), grid[tuple(nearest)], np.nan)
+    filled = np.where(binary_fill_holes(region | ~np.isnan(grid)), grid[tuple(nearest)], np.nan)
     axes.use_sticky_edges = False
     axes.margins(0.03)
     axes.pcolormesh(edges[1], edges[0], filled, cmap=_COLOURS, norm=_LEVELS)

@@ -1,0 +1,17 @@
+"""Export a set of equations as code that needs no library of ours."""
+
+from importlib import import_module
+from pathlib import Path
+
+from fitting.equations.equation_set import EquationSet
+from fitting.errors import InputError
+from fitting.output.files import write
+
+TARGETS = ("c", "python", "fortran", "modelica", "excel", "latex")
+
+
+def export(result: EquationSet, target: str, folder: Path) -> list[Path]:
+    """Write the files of one of the `TARGETS` into a folder, and return their paths."""
+    if target not in TARGETS:
+        raise InputError(f"--to: {target!r} is not a target; use one of {', '.join(TARGETS)}")
+    return write(folder, import_module(f"fitting.output.targets.{target}").files(result))

@@ -1,0 +1,94 @@
+"""C99, usable from C++."""
+
+import re
+import textwrap
+
+from fitting.equations.equation_set import EquationSet
+from fitting.equations.routine import Routine
+from fitting.equations.source import Syntax, statements
+from fitting.output.contents import Contents, contents, opening, summary
+
+_SYNTAX = Syntax(
+    {
+        "and": "{0} && {1}",
+        "or": "{0} || {1}",
+        "if": "{0} ? {1} : {2}",
+        "locate": "locate({name}, sizeof {name} / sizeof(double), {0})",
+    }
+)
+_TYPES = {"real": "double", "truth": "int", "place": "size_t"}
+_USAGE = (
+    "Each function has a twin ending in _n that takes arrays of n states. "
+    "With -O3 -march=native -fno-math-errno its loop is vectorised, unless it calls log, exp or pow."
+)
+_PREAMBLE = """
+#include <math.h>
+
+/* Only a loop with everything inlined is vectorised. */
+#if defined(__GNUC__)
+#define KERNEL static inline __attribute__((always_inline))
+#else
+#define KERNEL static inline
+#endif
+"""
+_LOCATE = """
+static size_t locate(const double *knots, size_t n, double x)
+{
+    size_t place = 0;
+    for (; n > 1; n -= n / 2)
+        place += knots[place + n / 2] <= x ? n / 2 : 0;
+    return place;
+}"""
+
+
+def files(result: EquationSet) -> dict[str, str]:
+    export = contents(result)
+    return {f"{export.stem}.h": _header(export), f"{export.stem}.c": _source(export)}
+
+
+def _comment(text: str) -> str:
+    """Break up whatever would end a comment, start another or form a trigraph."""
+    return re.sub(r"\*(?=/)|/(?=\*)|\?(?=\?)", r"\g<0> ", text)
+
+
+def _type(routine: Routine) -> str:
+    return "double" if routine.unit else "int"
+
+
+def _signatures(export: Contents, routine: Routine) -> tuple[str, str]:
+    name = f"{export.stem}_{export.name(routine)}"
+    scalars, arrays = (", ".join(form + x for x in routine.inputs) for form in ("double ", "const double *"))
+    return f"{_type(routine)} {name}({scalars})", f"void {name}_n(size_t n, {arrays}, {_type(routine)} *out)"
+
+
+def _header(export: Contents) -> str:
+    guard = f"STEADYFIT_{export.stem.upper()}_H"
+    lines = ["/*", *(f" * {_comment(x)}".rstrip() for x in opening(export, _USAGE, f"{export.stem}_")), " */"]
+    lines += [f"#ifndef {guard}", f"#define {guard}", "", "#include <stddef.h>", ""]
+    lines += ["#ifdef __cplusplus", 'extern "C" {', "#endif"]
+    for routine in export.public:
+        lines += ["", f"/* {_comment(summary(routine))} */", *(f"{x};" for x in _signatures(export, routine))]
+    return "\n".join([*lines, "", "#ifdef __cplusplus", "}", "#endif", "", "#endif", ""])
+
+
+def _source(export: Contents) -> str:
+    program = export.listing
+    names = {**program.names, **{x: f"kernel_{export.name(x)}_" for x in program.routines}}
+    lines = [f"/* Exported by steadyfit. {export.stem}.h gives the units, range, errors and check values. */"]
+    lines += [f'#include "{export.stem}.h"', _PREAMBLE]
+    for table in program.tables:
+        numbers = textwrap.fill(", ".join(map(repr, table)), 112, initial_indent="    ", subsequent_indent="    ")
+        lines.append(f"static const double {names[table]}[] = {{\n{numbers}}};")
+    lines += [_LOCATE] if program.tables else []
+    for routine in program.routines:
+        steps, (value,) = statements(routine.graph, [routine.root], _SYNTAX, names)
+        lines += ["", f"KERNEL {_type(routine)} {names[routine]}({', '.join(f'double {x}' for x in routine.inputs)})"]
+        lines += ["{", *(f"    (void){name};" for name in routine.unused)]
+        lines += [f"    const {_TYPES[step.kind]} {step.name} = {step.text};" for step in steps]
+        lines += [f"    return {value};", "}"]
+    for routine in export.public:
+        scalar, array = _signatures(export, routine)
+        lines += ["", scalar, "{", f"    return {names[routine]}({', '.join(routine.inputs)});", "}"]
+        lines += ["", array, "{", "    for (size_t i = 0; i < n; i++)"]
+        lines += [f"        out[i] = {names[routine]}({', '.join(f'{x}[i]' for x in routine.inputs)});", "}"]
+    return "\n".join([*lines, ""])

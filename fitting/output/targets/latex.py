@@ -1,0 +1,68 @@
+"""The equations and their tables as a LaTeX document."""
+
+from fitting.equations.equation import Equation
+from fitting.equations.equation_set import EquationSet
+from fitting.output import text
+from fitting.output.contents import contents, extent
+from fitting.output.typeset import LATEX, formulas, number, typeset
+
+_SPECIAL = {x: "\\" + x for x in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
+    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "*": "{*}", '"': "''",
+}  # fmt: skip
+# What pdflatex sets without further packages.
+_LETTERS = "àáâäçèéêëìíîïñòóôöùúûüßÄÉÖÜøØåÅ°"
+
+
+def files(result: EquationSet) -> dict[str, str]:
+    export, (source, zero) = contents(result), text.reference(result)
+    lines = [r"\documentclass{article}", r"\usepackage{amsmath,longtable}", r"\usepackage[margin=25mm]{geometry}"]
+    lines += [r"\allowdisplaybreaks", r"\begin{document}", rf"\section*{{{_text(result.name)}}}"]
+    lines += [_text(result._record.get("description", "")), ""]
+    lines += [_text(f"{text.verdict(result)} Reference: {source}. Zero of h and s: {zero}.")]
+    lines += ["All quantities are in SI units, per unit mass."]
+    for equation in result._equations:
+        lines += _equation(equation)
+    if result._errors:
+        rows = [
+            [
+                *(text.title(x), x.kind, text.with_unit(text.rounded_up(x.largest), x.output)),
+                *(text.rounded_up(x.ratio), text.rounded_up(x.rms)),
+            ]
+            for x in result._errors
+        ]
+        lines += ["", r"\subsection*{Errors}"]
+        head = ["Equation", "Error", "Largest", "Peak/tolerance", "rms/tolerance"]
+        lines += _table("llrrr", head, [list(map(_text, row)) for row in rows])
+    checks = [
+        [
+            _text(x.route.value.about),
+            ", ".join(f"{name} = ${number(value, LATEX)[0]}$" for name, value in x.state.items()),
+            f"${number(float(f'{x.value:.10g}'), LATEX)[0]}$",
+        ]
+        for x in export.checks
+    ]
+    lines += ["", r"\subsection*{Check values}", *_table("llr", ["Function", "Inputs", "Value"], checks)]
+    return {f"{export.stem}.tex": "\n".join([*lines, r"\end{document}", ""])}
+
+
+def _text(words: str) -> str:
+    return "".join(
+        _SPECIAL.get(x, x) if x.isascii() or x in _LETTERS else f"(U+{ord(x):04X})" for x in text.printable(words)
+    )
+
+
+def _equation(equation: Equation) -> list[str]:
+    lines = ["", rf"\subsection*{{{_text(equation.name)}}}", _text(f"Bounds of the range: {extent(equation)}.")]
+    aligned = [formula.replace(" = ", " &= ", 1) for formula in formulas(equation, LATEX)]
+    lines += [r"\begin{align*}", " \\\\\n".join(aligned), r"\end{align*}"]
+    rows = []
+    for i, (coefficient, term) in enumerate(zip(equation.coefficients, equation.terms, strict=True), 1):
+        digits, _, exponent = f"{coefficient:.16e}".partition("e")
+        rows.append([str(i), f"${typeset(term, LATEX)}$", f"${digits}$", rf"$\cdot 10^{{{int(exponent)}}}$"])
+    return lines + _table(r"rlr@{\,}l", ["$i$", r"$\varphi_i$", "$n_i$", ""], rows)
+
+
+def _table(columns: str, head: list[str], rows: list[list[str]]) -> list[str]:
+    top, *body = (" & ".join(row) + r" \\" for row in (head, *rows))
+    return [rf"\begin{{longtable}}{{{columns}}}", rf"\hline {top} \hline \endhead", *body, r"\hline \end{longtable}"]

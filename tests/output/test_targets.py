@@ -1,0 +1,302 @@
+"""Each export, run by its own tool, against the equations summed term by term and differenced numerically."""
+
+import importlib.util
+import os
+import re
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytest
+
+from fitting.derive.outcome import Outcome
+from fitting.equations.equation_set import EquationSet, choose
+from fitting.equations.file import from_document
+from fitting.equations.properties import FROM_GIBBS, GIBBS, Function
+from fitting.errors import InputError
+from fitting.output.export import TARGETS, export
+
+Tool = Callable[..., str]
+# Region 1, subregions 2a, 2b and 2c, the boundary of 2a itself, and two states outside.
+PH = {"p": [3e6, 3e6, 25e6, 60e6, 4e6, 1e6, 1.1e8], "h": [5e5, 3e6, 3.5e6, 2.8e6, 3.3e6, 2.5e6, 3.2e6]}
+HS = {"h": [2.8e6, 3.6e6, 4.1e6, 3.6e6, 2.7e6], "s": [6500.0, 7000.0, 8500.0, 6000.0, 5500.0]}
+TP = {"T": [400.0, 600.0, 800.0, 900.0], "p": [5e4, 2e6, 1e7, 1e6]}
+DENSE = {"p": [5e7, 9e7], "h": [2e6, 2.1e6]}
+
+
+class Case(NamedTuple):
+    name: str
+    state: dict[str, list[float]]
+    expected: Any
+    tolerance: float
+
+    @property
+    def rows(self) -> list[tuple[float, ...]]:
+        return list(zip(*self.state.values(), strict=True))
+
+
+@pytest.fixture(scope="module")
+def cases(regions: EquationSet) -> list[Case]:
+    def piecewise(text: str, state: Any, at: Any) -> Any:
+        pieces = regions._pieces(Function.parse(text))
+        return np.choose(choose(pieces, at) % len(pieces), [piece.value(state) for piece in pieces])
+
+    def chain(state: Any, at: Any) -> Any:
+        return piecewise("T(p,h)", *({"p": piecewise("p(h,s)", x, at), "h": x["h"]} for x in (state, at)))
+
+    g, named = regions._pieces(GIBBS)[0], {x.name: x for x in regions._equations}
+    functions: list[tuple[str, Any, Any]] = [
+        ("T_ph", PH, lambda x, at: piecewise("T(p,h)", x, at)),
+        ("p_hs", HS, lambda x, at: piecewise("p(h,s)", x, at)),
+        ("T_hs", HS, chain),
+        ("T2b_ph", PH, lambda x, _: named["T2b(p,h)"].value(x)),
+        ("rho_ph", DENSE, lambda x, _: 1 / named["v3a(p,h)"].value(x)),
+        *((f"{y}_Tp", TP, lambda x, _, y=y: g.gibbs_properties(x)[y]) for y in FROM_GIBBS),
+    ]
+    found = []
+    for name, state, function in functions:
+        at = {key: np.array(x) for key, x in state.items()}
+        found.append(Case(name, state, function(at, at), 1e-9))
+        for key, x in at.items():
+            up, down = (function(at | {key: x * (1 + step)}, at) for step in (1e-5, -1e-5))
+            found.append(Case("d" + name.replace("_", f"_d{key}_"), state, (up - down) / (2e-5 * x), 1e-4))
+    return [
+        *found,
+        Case("T_ph_subregion", PH, [1, 2, 3, 4, 2, 2, 4], 0),
+        Case("T_ph_in_range", PH, [1, 1, 1, 1, 1, 0, 0], 0),
+        Case("p_hs_subregion", HS, [1, 2, 1, 2, 0], 0),
+        Case("T_hs_in_range", HS, [1, 1, 1, 1, 0], 0),
+        Case("g_Tp_in_range", TP, [1, 1, 1, 0], 0),
+    ]
+
+
+def agree(cases: list[Case], values: Any) -> None:
+    values = [float(x) for x in values]
+    assert len(values) == sum(len(case.rows) for case in cases)
+    for case in cases:
+        found, values = values[: len(case.rows)], values[len(case.rows) :]
+        np.testing.assert_allclose(found, case.expected, rtol=case.tolerance, err_msg=case.name)
+
+
+def module_of(result: EquationSet, folder: Path) -> Any:
+    (path,) = export(result, "python", folder)
+    spec = importlib.util.spec_from_file_location(path.stem, path)
+    assert spec and spec.loader
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def package(name: str) -> Any:
+    return importlib.import_module(name) if "CI" in os.environ else pytest.importorskip(name)
+
+
+@pytest.mark.parametrize(("compiler", "language"), [("gcc", ["-std=c99"]), ("g++", ["-x", "c++"])])
+def test_c(
+    regions: EquationSet, cases: list[Case], tool: Tool, tmp_path: Path, compiler: str, language: list[str]
+) -> None:
+    assert [x.name for x in export(regions, "c", tmp_path)] == ["regions.h", "regions.c"]
+    blocks = []
+    for case in cases:
+        n, kind = len(case.rows), "int" if "range" in case.name else "double"
+        a, b = ("{" + ", ".join(map(repr, x)) + "}" for x in case.state.values())
+        blocks.append(
+            f"{{ double a[] = {a}, b[] = {b}; {kind} y[{n}]; regions_{case.name}_n({n}, a, b, y);"
+            f'for (int i = 0; i < {n}; i++) printf("%.17g %.17g\\n", 1.0*y[i], 1.0*regions_{case.name}(a[i], b[i])); }}'
+        )
+    (tmp_path / "main.c").write_text(
+        '#include <stdio.h>\n#include "regions.h"\nint main(void) {' + "\n".join(blocks) + "}\n"
+    )
+    strict = ["-Wall", "-Wextra", "-Werror", "-pedantic"]
+    tool(compiler, *language, *strict, "-c", "regions.c")
+    # The caller is always C++, so that the linkage is tested too.
+    tool("g++", *strict, "-x", "c++", "main.c", "-x", "none", "regions.o", "-o", "main")
+    printed = tool(str(tmp_path / "main")).split()
+    agree(cases, printed[::2])
+    agree(cases, printed[1::2])
+
+
+def test_the_array_form_in_c_is_vectorised(regions: EquationSet, tool: Tool, tmp_path: Path) -> None:
+    one = replace(regions._equations[1], name="T(p,h)", where=None, part=None, range=())
+    export(EquationSet("one", (one,)), "c", tmp_path)
+    tool("gcc", "-O3", "-fno-math-errno", "-fPIC", "-fopt-info-vec-optimized=notes", "-c", "one.c")
+    lines = (tmp_path / "one.c").read_text().splitlines()
+    loop = next(i for i, line in enumerate(lines, 1) if line.startswith("void one_T_ph_n")) + 2
+    assert re.search(rf"one\.c:{loop}:\d+: optimized: loop vectorized", (tmp_path / "notes").read_text())
+
+
+def test_fortran(regions: EquationSet, cases: list[Case], tool: Tool, tmp_path: Path) -> None:
+    export(regions, "fortran", tmp_path)
+    lines = ["program main", "use regions", "implicit none"]
+    for case in cases:
+        arrays = ", &\n".join("[" + ", ".join(f"{x:.0f}d0" for x in column) + "]" for column in case.state.values())
+        call = f"{case.name}(&\n{arrays})"
+        lines.append("print *, " + (f"merge(1, 0, {call})" if "range" in case.name else call))
+    (tmp_path / "main.f90").write_text("\n".join([*lines, "end program\n"]))
+    tool("gfortran", "-std=f2008", "-Wall", "-Wextra", "-Werror", "regions.f90", "main.f90", "-o", "main")
+    agree(cases, tool(str(tmp_path / "main")).split())
+
+
+def test_python_on_floats_needs_no_library(regions: EquationSet, cases: list[Case], tool: Tool, tmp_path: Path) -> None:
+    export(regions, "python", tmp_path)
+    calls = "".join(f"print(float({case.name}{row}))\n" for case in cases for row in case.rows)
+    agree(cases, tool(sys.executable, "-S", "-W", "error", "-", text="from regions import *\n" + calls).split())
+
+
+def test_python_on_arrays(regions: EquationSet, cases: list[Case], tmp_path: Path) -> None:
+    module = module_of(regions, tmp_path)
+    agree(cases, np.concatenate([getattr(module, x.name)(*map(np.array, x.state.values())) for x in cases]))
+    assert not module.T_ph_in_range(np.nan, 3e6) and not module.T_ph_in_range(3e6, np.nan)
+    assert '=1+1 */ /* ??/ """' in module.__doc__
+
+
+@pytest.mark.parametrize("kind", ["SX", "MX"])
+def test_python_on_casadi_symbols(regions: EquationSet, cases: list[Case], tmp_path: Path, kind: str) -> None:
+    casadi, module, values = package("casadi"), module_of(regions, tmp_path), []
+    for case in cases:
+        symbols = {name: getattr(casadi, kind).sym(name) for name in case.state}
+        if slope := re.fullmatch(r"d(\w+)_d(\w)(_\w+)", case.name):
+            expression = casadi.jacobian(getattr(module, slope[1] + slope[3])(**symbols), symbols[slope[2]])
+        else:
+            expression = getattr(module, case.name)(**symbols)
+        function = casadi.Function("f", list(symbols.values()), [expression])
+        values += [function(*row) for row in case.rows]
+    agree(cases, values)
+
+
+def modelica_value(package: Any, name: str, *arguments: Any) -> Any:
+    """Evaluate a function from pymoca's syntax tree, since its own back ends cannot index by a variable."""
+    function = package.classes[name]
+    scope = dict(zip([x.name for x in function.symbols.values() if "input" in x.prefixes], arguments, strict=True))
+    binary = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power, "<": np.less}
+    binary |= {"<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "and": min, "or": max}
+    builtin = {"sqrt": np.sqrt, "log": np.log, "exp": np.exp, "size": lambda x, _: len(x)}
+
+    def value(node: Any) -> Any:
+        match type(node).__name__:
+            case "Primary":
+                return node.value
+            case "Array":
+                return [value(x) for x in node.values]
+            case "IfExpression":
+                return value(node.expressions[0 if value(node.conditions[0]) else 1])
+            case "ComponentRef":
+                whole = scope.get(node.name)
+                if whole is None:
+                    whole = value(package.symbols[node.name].class_modification.arguments[0].value.modifications[0])
+                return whole if node.indices[0][0] is None else whole[value(node.indices[0][0]) - 1]
+        operands, op = [value(x) for x in node.operands], getattr(node.operator, "name", node.operator)
+        if op in package.classes:
+            return modelica_value(package, op, *operands)
+        return -operands[0] if op == "-" and len(operands) == 1 else (binary | builtin)[op](*operands)
+
+    def execute(statements: Any) -> None:
+        for statement in statements:
+            if type(statement).__name__ == "ForStatement":
+                (index,) = statement.indices
+                for i in range(value(index.expression.start), value(index.expression.stop) + 1):
+                    scope[index.name] = i
+                    execute(statement.statements)
+            else:
+                scope[statement.left[0].name] = value(statement.right)
+
+    execute(function.statements)
+    return scope[next(x.name for x in function.symbols.values() if "output" in x.prefixes)]
+
+
+def test_modelica(regions: EquationSet, cases: list[Case], tmp_path: Path) -> None:
+    (path,) = export(regions, "modelica", tmp_path)
+    tree = package("pymoca.parser").parse(path.read_text("utf-8"), bypass_cache=True).classes["regions"]
+    agree(cases, [modelica_value(tree, case.name, *row) for case in cases for row in case.rows])
+    slopes = {case.name: case.expected[0] for case in cases}
+    rate = modelica_value(tree, "T_ph_der", PH["p"][0], PH["h"][0], 1000.0, 2.0)
+    assert rate == pytest.approx(1000 * slopes["dT_dp_ph"] + 2 * slopes["dT_dh_ph"], rel=1e-4)
+    source = path.read_text("utf-8")
+    assert "annotation(derivative=T_ph_der);\n  end T_ph;" in source
+    assert 'input Real s(unit="J/(kg.K)");' in source
+
+
+def test_excel(regions: EquationSet, cases: list[Case], tool: Tool, tmp_path: Path) -> None:
+    openpyxl, translator = package("openpyxl"), package("openpyxl.formula.translate").Translator
+    (path,) = export(regions, "excel", tmp_path)
+    stored, book = (openpyxl.load_workbook(path, data_only=x) for x in (True, False))
+    assert all(x.data_type != "f" for name in ("About", "Coefficients") for row in book[name] for x in row)
+    assert any(str(row[0].value).startswith("=1+1") for row in book["About"])
+    places = {x.value: (sheet.title, x.column) for sheet in book for x in sheet[1]}
+    for name, state in {places[case.name][0]: case.state for case in cases}.items():
+        for row, inputs in enumerate(zip(*state.values(), strict=True), 10):
+            for cell, given in zip_longest(book[name][3], inputs):
+                target = book[name].cell(row, cell.column)
+                target.value = given or translator(cell.value, cell.coordinate).translate_formula(target.coordinate)
+    # The first coefficient is the constant term of T1(p,h).
+    book["Coefficients"]["C2"] = book["Coefficients"]["C2"].value + 100
+    book.save(tmp_path / "filled.xlsx")  # without any stored value
+    tool("soffice", "--headless", "--convert-to", "xlsx", "--outdir", "done", "filled.xlsx")
+    done = openpyxl.load_workbook(tmp_path / "done" / "filled.xlsx", data_only=True)
+    cases = [x._replace(expected=x.expected + 100 * (np.arange(7) == 0)) if x.name == "T_ph" else x for x in cases]
+    agree(
+        cases,
+        [done[places[x.name][0]].cell(10 + i, places[x.name][1]).value for x in cases for i in range(len(x.rows))],
+    )
+    np.testing.assert_allclose(*([float(x.value) for x in each["g_Tp"][3]] for each in (stored, done)), rtol=1e-8)
+
+
+def test_latex(regions: EquationSet, outcome: Outcome, tool: Tool, tmp_path: Path) -> None:
+    (path,) = export(replace(regions, _errors=outcome.result._errors), "latex", tmp_path)
+    tool("pdflatex", "-halt-on-error", "-interaction=nonstopmode", path.name)
+    assert (tmp_path / "regions.pdf").stat().st_size > 20_000
+    source = path.read_text("utf-8")
+    assert r"p &= 4 \cdot {10}^{6}\,{\left(\sum_{i=1}^{29} n_i\,\varphi_i\right)}^{4}" in source
+    assert source.count(r"\end{document}") == 1
+
+
+def test_the_opening_text_and_its_check_values(regions: EquationSet, outcome: Outcome, tmp_path: Path) -> None:
+    errors = tuple(replace(x, largest=0.012301, ratio=1.00001) for x in outcome.result._errors)
+    module = module_of(replace(regions, met=False, _errors=errors, _record=outcome.result._record), tmp_path)
+    for words in ("NOT met", "IAPWS-95", "triple point", "p in Pa", "T from 380 to 870 K", "0.0124 K, 1.01 of the"):
+        assert words in module.__doc__
+    checks = re.findall(r"^  (\w+)\((.*), (.*)\) = (.*)$", module.__doc__, re.MULTILINE)
+    assert {"T_ph", "T_hs", "w_Tp", "T2c_ph"} <= {name for name, *_ in checks}
+    for name, a, b, value in checks:
+        assert getattr(module, name)(float(a), float(b)) == pytest.approx(float(value), rel=1e-9)
+    assert {module.T_ph_subregion(float(a), float(b)) for name, a, b, _ in checks if name == "T_ph"} == {1, 2, 3, 4}
+
+
+def small(name: str = "small", term: str = "p**0.3") -> EquationSet:
+    """A one-input equation, and two whose names differ only in case and which ignore an input."""
+    terms = [{"coefficient": -2, "term": term}, {"coefficient": 1e-30, "term": "2**_"}]
+    one = {"function": "T(p)", "variables": {"_": "-log(p)"}, "terms": terms, "result": "-sum"}
+    twins = [one | {"name": x, "function": "v(p,h)", "result": y} for x, y in (("Int", "sum"), ("int", "1 + sum"))]
+    return from_document({"format": 1, "name": name, "equations": [one, *twins]})
+
+
+def test_unusual_equations_compile(tool: Tool, tmp_path: Path) -> None:
+    for target in TARGETS:
+        export(small(), target, tmp_path)
+    tool("gcc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-c", "small.c")
+    tool("gfortran", "-std=f2008", "-Wall", "-Wextra", "-Werror", "-c", "small.f90")
+    tool("pdflatex", "-halt-on-error", "-interaction=nonstopmode", "small.tex")
+    module = module_of(small(), tmp_path)
+    assert module.T_p(1024) == pytest.approx(16)
+    assert [module.Int_ph(1024, 0), module.int_ph_2(1024, 0)] == pytest.approx([-16, -15])
+    assert module.dInt_dh_ph(np.ones(3), 0.0).tolist() == [0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "stem"),
+    [("../../x y", "x_y"), ("math", "set_math"), ("1.5", "set_1_5"), ("", "equations"), ("t-p", "set_t_p")],
+)
+def test_names_become_identifiers(name: str, stem: str, tmp_path: Path) -> None:
+    assert export(small(name), "c", tmp_path) == [tmp_path / f"{stem}.h", tmp_path / f"{stem}.c"]
+
+
+def test_refusals(tmp_path: Path) -> None:
+    with pytest.raises(InputError, match="use one of c, python"):
+        export(small(), "cobol", tmp_path)
+    with pytest.raises(InputError, match="infinite or undefined"):
+        export(small(term="p*(1/0)"), "c", tmp_path)
+    assert not list(tmp_path.iterdir())
