@@ -6,8 +6,9 @@
 """
 
 from .catalogue import get, names
+from .custom import cubic, from_helmholtz
 from .errors import InputError
 from .reference import Reference
 from .state import Saturation, State
 
-__all__ = ["InputError", "Reference", "Saturation", "State", "get", "names"]
+__all__ = ["InputError", "Reference", "Saturation", "State", "cubic", "from_helmholtz", "get", "names"]

@@ -1,31 +1,11 @@
-"""References by name. Each equation's module is imported only when it is first needed."""
+"""References by name. CoolProp takes seconds to import, so it waits until a name needs it."""
 
 from difflib import get_close_matches
 
+from . import cubics, water
 from .equation import Equation
 from .errors import InputError
 from .reference import Reference
-
-_WATER = ("IAPWS-95", "IF97")
-
-
-def names() -> list[str]:
-    """The built-in references."""
-    return [*_WATER, "CoolProp::<fluid>"]
-
-
-def get(name: str) -> Reference:
-    """The reference of that name, such as "IAPWS-95", "IF97" or "CoolProp::R134a". Case does not matter."""
-    family, _, fluid = (part.strip() for part in str(name).lower().partition("::"))
-    if family == "coolprop" and fluid in _fluids():
-        return Reference(_coolprop, (_fluids()[fluid],))
-    if not fluid and family == "iapws-95":
-        return Reference(_coolprop, ("Water",))
-    if not fluid and family == "if97":
-        return Reference(_if97, (), ("1", "2", "3", "5"))
-    known = {name.lower(): name for name in _WATER} | {k: f"CoolProp::{v}" for k, v in _fluids().items()}
-    near = get_close_matches(fluid or family, known, n=1, cutoff=0)
-    raise InputError(f"reference: {name!r} is not known; did you mean {known[near[0]]!r}?")
 
 
 def _fluids() -> dict[str, str]:
@@ -44,3 +24,45 @@ def _if97(part: str | None = None) -> Equation:
     from .if97 import IF97, REGIONS
 
     return REGIONS[int(part)] if part else IF97()
+
+
+_WATER = {
+    "IAPWS-95": Reference(_coolprop, ("Water",)),
+    "IF97": Reference(_if97, (), ("1", "2", "3", "5")),
+    "HGK": Reference(water.hgk, ()),
+    "Saul-Wagner": Reference(water.saul_wagner, (58,)),
+    "Saul-Wagner-38": Reference(water.saul_wagner, (38,)),
+}
+_ALIASES = {"IAPWS-IF97": "IF97", "IAPS-84": "HGK", "Saul-Wagner-58": "Saul-Wagner"}
+_FAMILIES = ("CoolProp", *cubics.FAMILIES)
+
+
+def names() -> list[str]:
+    """The built-in references. `<fluid>` stands for any of CoolProp's fluids, by name or alias."""
+    return [*_WATER, *(f"{family}::<fluid>" for family in _FAMILIES)]
+
+
+def get(name: str) -> Reference:
+    """The reference of that name, such as "IF97", "CoolProp::R134a" or "Soave::Propane". Case does not matter."""
+    if not isinstance(name, str):
+        raise InputError(f"reference: {name!r:.60} is not a name; use one of {', '.join(names())}")
+    first, separator, fluid = (part.strip() for part in name.lower().partition("::"))
+    waters = {known.lower(): _ALIASES.get(known, known) for known in (*_WATER, *_ALIASES)}
+    families = {family.lower(): family for family in _FAMILIES}
+    if not separator and first in waters:
+        return _WATER[waters[first]]
+    if first in families and fluid in _fluids():
+        if first == "coolprop":
+            return Reference(_coolprop, (_fluids()[fluid],))
+        return Reference(cubics.from_coolprop, (families[first], _fluids()[fluid]))
+
+    if separator:
+        guess = f"{_nearest(first, families)}::{_nearest(fluid, _fluids())}"
+    else:
+        fluids = {alias: f"CoolProp::{known}" for alias, known in _fluids().items()}
+        guess = _nearest(first, fluids | waters | {key: f"{known}::<fluid>" for key, known in families.items()})
+    raise InputError(f'reference: {name!r:.60} is not known; did you mean "{guess}"? There are {", ".join(names())}')
+
+
+def _nearest(word: str, known: dict[str, str]) -> str:
+    return known[get_close_matches(word[:60], known, n=1, cutoff=0)[0]]

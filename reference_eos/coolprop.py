@@ -42,6 +42,10 @@ class CoolPropFluid(WholeFluid):
             else f"CoolProp's default for {fluid}: {self._describe_zero()}"
         )
 
+    @property
+    def acentric_factor(self) -> float:
+        return float(self._state(None).acentric_factor())
+
     def _describe_zero(self) -> str:
         T = round(self.critical.T * 1.1, -1) or self.critical.T
         gas = self.at_Tv(np.array([T]), np.array([1.0]))
@@ -96,8 +100,10 @@ class CoolPropFluid(WholeFluid):
     def coexistence(self, T: Array) -> Array:
         state = self._state(None)
         if self.blend:
-            lines = [(key, quality) for key in (library.iP, library.iDmolar) for quality in (0, 1)]
-            rows = np.array([[state.saturation_ancillary(*line, library.iT, t) for t in T.tolist()] for line in lines])
+            # The volumes only start an iteration, and air's runs away next to the critical point.
+            lines = (library.iP, T), (library.iDmolar, np.minimum(T, 0.9999 * self.critical.T))
+            ancillary = state.saturation_ancillary
+            rows = np.array([[ancillary(key, x, library.iT, t) for t in ts] for key, ts in lines for x in (0, 1)])
             rows[2:] = 1 / (rows[2:] * state.molar_mass())
             return rows
         rows = np.empty((4, T.size))
@@ -108,7 +114,7 @@ class CoolPropFluid(WholeFluid):
         # CoolProp's line comes from extended precision, which wins near the critical point. But its error is
         # absolute, and so reaches 6e-4 of the pressure at propane's triple point.
         cold = 0.9 * self.critical.T > T
-        exact = tangent_method(self.at_Tv, T[cold], np.abs(rows[2:, cold]))
+        exact = tangent_method(self.at_Tv, T[cold], np.abs(rows[2:, cold]), self.critical.T)
         rows[:, cold] = exact.p, exact.p, exact.v_liquid, exact.v_vapour
         return rows
 
@@ -123,7 +129,7 @@ class CoolPropFluid(WholeFluid):
             with suppress(ValueError):  # the line has a range of its own
                 T[number] = state.melting_line(library.iT, library.iP, pressure)
         # Ice I melts below the triple point, and some lines miss the triple point of their fluid's equation.
-        T[(p <= 2 * self.p_triple) | ((self._fluid == "Water") & (T <= state.Tmin()))] = limits.T_min
+        T[(p <= 2 * self.p_triple) | ((self._fluid == "Water") & (state.Tmin() >= T))] = limits.T_min
         return p, np.maximum.accumulate(np.maximum(T, limits.T_min))
 
     def has_transport(self, name: str) -> bool:

@@ -9,7 +9,7 @@ from .points import Array
 
 _DEGREE = 12
 _NODES = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
-_MOST_HALVINGS = 6
+_MOST_HALVINGS = 16
 
 
 class Curve:
@@ -59,7 +59,8 @@ def _pieces(exact: Callable[[Array], Array], T_min: float, T_critical: float) ->
         values = np.log(exact(T.ravel())).reshape(4, *T.shape)
         distance = np.maximum(1 - right / T_critical, 1e-12)
         rough = np.abs(values @ last_coefficient).max(axis=0) > 3e-13 + 1e-14 * distance**-1.5
-        rough &= halvings < _MOST_HALVINGS
+        # A kink or a jump keeps one piece rough. Many rough pieces are rounding noise, which halving cannot cure.
+        rough &= halvings < (_MOST_HALVINGS if rough.sum() <= 8 else 3)
         kept.append((left[~rough], right[~rough], values[:, ~rough]))
         if not rough.any():
             break

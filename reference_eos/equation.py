@@ -79,7 +79,7 @@ class Equation(ABC):
 
     def on_branch(self, points: Points) -> Mask:
         """Whether states at a valid T and p are the true root there, and no other loop of the isotherm."""
-        return (points.dp_dv < 0) & (points.cv > 0)
+        return (points.v * points.dp_dv < SLACK_P * points.p) & (points.cv > 0)
 
     def in_own_part(self, points: Points) -> Mask:
         """Whether the states come from the piece of the equation that is in charge at their T and p."""
@@ -103,9 +103,10 @@ class Equation(ABC):
     def p_triple(self) -> float:
         return float(self.boiling_pressure(np.array([self.limits.T_min]), True)[0])
 
-    @property
+    @cached_property
     def hottest_boiling(self) -> float:
-        return min(self.critical.T, self.limits.T_max)
+        """The end of the saturation line. The range of a few fluids stops short of the critical point."""
+        return min(float(self.boiling_temperature(np.array([self.limits.p_max]), True)[0]), self.limits.T_max)
 
     def spans(self, T: Array, liquid: bool) -> Mask:
         hottest = min(self.limits.T_max, self.critical.T) if liquid else self.limits.T_max

@@ -7,12 +7,13 @@ Pairs that may have several states go to `scan`.
 """
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
 from . import scan
 from .equation import LOWEST_PRESSURE, SLACK_P, SLACK_T, Equation
-from .newton import Given, from_table, refined, scale, subset, table
+from .newton import Given, from_table, matches, refined, scale, subset, table
 from .points import Array, Index, Mask, Points, mixture
 from .roots import bracketed_root
 
@@ -35,7 +36,16 @@ def flash(equation: Equation, given: Given, liquid: bool | None) -> tuple[Points
         if doubtful.any():
             points[doubtful], rival[doubtful] = scan.states(equation, subset(given, doubtful), liquid)
         _fill(points, ~doubtful, lambda its: _unique(equation, subset(given, its), liquid))
-    points.drop(~scan.is_of_phase(equation, points, liquid))
+        if first != "x":
+            # A scan in T and p can miss the very end of a leg next to the critical point.
+            _fill(points, doubtful, lambda its: from_table(equation, subset(given, its)))
+    strays = points.found & ~scan.is_of_phase(equation, points, liquid)
+    if "x" in given:
+        points.drop(strays)
+    elif strays.any():
+        points[strays] = _on_edge(equation, subset(given, strays), points.T[strays], bool(liquid))
+    if first + second == "su":
+        _fill(points, ~points.found, lambda its: _coldest_liquid(equation, subset(given, its), liquid))
     return points, rival
 
 
@@ -43,6 +53,22 @@ def _fill(points: Points, wanted: Mask, solve: Callable[[Index], Points]) -> Non
     which = np.flatnonzero(wanted & ~points.found)
     if which.size:
         points[which] = solve(which)
+
+
+def _on_edge(equation: Equation, given: Given, T: Array, liquid: bool) -> Points:
+    """Rounding can put a saturated state just inside the dome, where it would be refused as wet."""
+    edge = equation.saturated(T, liquid)
+    edge.drop(~equation.boils(T, liquid))
+    points = _polished(equation, given, edge)
+    points.drop(~scan.is_of_phase(equation, points, liquid))
+    return points
+
+
+def _coldest_liquid(equation: Equation, given: Given, liquid: bool | None) -> Points:
+    """At constant s, du = -p dv is so small in a liquid that rounding can move the root to below T_min."""
+    points = from_table(equation, {"T": np.full_like(given["s"], equation.limits.T_min), "s": given["s"]})
+    points.drop(~(matches(equation, given, points) & scan.is_of_phase(equation, points, liquid)))
+    return points
 
 
 def _at_Tp(equation: Equation, T: Array, p: Array, liquid: bool | None) -> Points:
@@ -175,12 +201,9 @@ def _polished(equation: Equation, given: Given, points: Points) -> Points:
     T and p hardly fix a state near the critical point, and the regions of IF97 leave small gaps between them.
     """
     result = refined(equation, given, points)
-    matches = np.ones(points.T.size, dtype=bool)
-    for name, wanted in given.items():
-        matches &= np.abs(points.value(name) - wanted) <= 1e-9 * (wanted if name in "pv" else scale(equation, name))
     result.drop(np.abs(result.T / points.T - 1) > 1e-3)
-    matches &= ~result.found
-    result[matches] = points[matches]
+    close_enough = ~result.found & matches(equation, given, points)
+    result[close_enough] = points[close_enough]
     return result
 
 
@@ -190,7 +213,7 @@ def _pressure_ranges(equation: Equation) -> list[tuple[float, float]]:
     lowest = max(limits.p_min, LOWEST_PRESSURE)
     edges = [equation.p_triple, equation.critical.p, *equation.pressure_steps, limits.p_max]
     edges = np.clip(edges, lowest, limits.p_max).tolist()
-    return [(low, high) for low, high in (*zip(edges, edges[1:], strict=False), (lowest, edges[0])) if low < high]
+    return [(low, high) for low, high in (*pairwise(edges), (lowest, edges[0])) if low < high]
 
 
 def _across_isobars(equation: Equation, given: Given, low: float, high: float) -> Points:
@@ -209,4 +232,9 @@ def _across_isobars(equation: Equation, given: Given, low: float, high: float) -
     every = np.arange(held.size)
     a, b = np.full(held.size, np.log(low) + 1e-14), np.full(held.size, np.log(high) - 1e-14)
     points = states(bracketed_root(residual, a, b, residual(a, every), residual(b, every), 1e-14), every)
+    if outer == "v":
+        # At low pressure the quality follows far more sharply from v than from an energy.
+        wet = _wet(equation, points.T, equation.has_wet_states(points.T), "v", wanted)
+        better = matches(equation, given, wet)
+        points[better] = wet[better]
     return _polished(equation, given, points)

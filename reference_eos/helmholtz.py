@@ -60,7 +60,7 @@ class Helmholtz(Equation):
             result[which[done]] = at[done]
             if done.all():
                 break
-            # Only near the dome does a falling isotherm mean too thin a liquid; far above it the equation has broken down.
+            # Near the dome a falling isotherm means too thin a liquid; far above it the equation has broken down.
             too_thin = np.where(rising, excess < 0, (at.dp_dv >= 0) & (rho < low + self.critical.rho / 2) & liquid)
             low, high = np.where(too_thin, rho, low), np.where(too_thin, high, rho)
             reach = np.maximum(0.2 * rho, 0.5 * self.critical.rho)

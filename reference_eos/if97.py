@@ -4,6 +4,7 @@ Only the forward equations are here. The formulas stand beside their numbers in 
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -127,7 +128,7 @@ class GibbsRegion(_Water):
             highest = np.where(T <= _T_13, _p_sat(T), np.minimum(_p_23(T), _P_MAX))
         return _p_sat(T) if self.number == 1 else lowest, highest
 
-    @property
+    @cached_property
     def hottest_boiling(self) -> float:
         return _T_13
 

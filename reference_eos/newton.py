@@ -49,6 +49,7 @@ def refined(equation: Equation, given: Given, at: Points) -> Points:
         share = 1 / np.maximum(1, np.maximum(np.abs(dT) / (0.2 * at.T), np.abs(dlnv) / reach))
         at, previous = equation.moved(at, share * dT, share * dlnv), size
     result.drop(~_valid(equation, result))
+    result.dp_dv[:] = -np.abs(result.dp_dv)  # at the critical point its sign is rounding
     return result
 
 
@@ -79,6 +80,14 @@ def _valid(equation: Equation, points: Points) -> Mask:
     if faint.any():
         points.p[faint] = np.maximum(points.p[faint], equation.boiling_pressure(points.T[faint], True))
     return valid & equation.on_branch(points)
+
+
+def matches(equation: Equation, given: Given, points: Points) -> Mask:
+    """Whether the states have the given values, to nine digits."""
+    agree = points.found
+    for name, wanted in given.items():
+        agree &= np.abs(points.value(name) - wanted) <= 1e-9 * (wanted if name in "Tpv" else scale(equation, name))
+    return agree
 
 
 @lru_cache(maxsize=64)

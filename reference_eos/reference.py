@@ -179,7 +179,7 @@ class Reference:
 
         `method="curve"` reads the line that `state` uses. `method="maxwell"` runs the tangent method, with "secant" or
         "exact" `slopes`, from the published volumes or those in `start`. It stops once each quantity in `stop_on`
-        ("p", "v_liquid", "v_vapour") changes by less than the relative `tolerance`, and keeps its `iterates` on request.
+        ("p", "v_liquid", "v_vapour") changes by less than the relative `tolerance`. It can keep its `iterates`.
         """
         place, equation = f"{self.name}: saturation", self._equation
         inputs.choice(f"{place}: method", method, ("curve", "maxwell"))

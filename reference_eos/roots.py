@@ -36,5 +36,5 @@ def bracketed_root(residual: Residual, a: Array, b: Array, f_a: Array, f_b: Arra
         t = f_a / (f_b - f_a) * f_c / (f_b - f_c) + (c - a) / (b - a) * f_a / (f_c - f_a) * f_b / (f_c - f_b)
         t = np.clip(np.where((phi**2 < xi) & ((1 - phi) ** 2 < 1 - xi), t, 0.5), least, 1 - least)
         going = (least < 0.5) & (np.abs(f) > 0)
-        which, a, b, f_a, f_b, t = (array[going] for array in (which, a, b, f_a, f_b, t))  # type: ignore[assignment]
+        which, a, b, f_a, f_b, t = (array[going] for array in (which, a, b, f_a, f_b, t))
     return root

@@ -34,18 +34,20 @@ def temperatures(equation: Equation, name: str, given: Array) -> tuple[Array, Ma
 
 def by_tangents(equation: Helmholtz, T: Array, start: Array | None, settings: Settings) -> tuple[Points, Points]:
     start = equation.starting_volumes(T) if start is None else start
-    end = tangent_method(equation.at_Tv, T, start, **vars(settings))
+    end = tangent_method(equation.at_Tv, T, start, equation.critical.T, **vars(settings))
     liquid = labelled(equation.at_Tv(T, end.v_liquid), end.p, True)
     vapour = labelled(equation.at_Tv(T, end.v_vapour), end.p, False)
-    liquid.drop(np.isnan(end.p))
-    vapour.drop(np.isnan(end.p))
+    # A start deep inside the dome can end on one of the false loops that long equations have there.
+    false = ~(equation.on_branch(liquid) & equation.on_branch(vapour))
+    liquid.drop(false)
+    vapour.drop(false)
     return liquid, vapour
 
 
 def by_tangents_at_pressure(
     equation: Helmholtz, p: Array, T: Array, start: Array | None, settings: Settings
 ) -> tuple[Points, Points]:
-    """Newton's method on ln p over 1/T, with Clausius and Clapeyron's slope. Each round starts from the last volumes."""
+    """Newton's method on ln p over 1/T, with Clapeyron's slope. Each round starts from the last volumes."""
     for _ in range(_MOST_STEPS):
         liquid, vapour = by_tangents(equation, T, start, settings)
         step = np.log(p / liquid.p) * liquid.p / (T * clapeyron(liquid, vapour))

@@ -15,7 +15,7 @@ from .points import Array, Index, Mask, Points, mixture
 from .roots import bracketed_root
 
 # The nodes next to the ends show an extremum in the first or last interval.
-_NODES = np.concatenate([[0, 1e-5], (1 - np.cos(np.linspace(0, np.pi, 21)[1:-1])) / 2, [1 - 1e-5, 1]])
+_NODES = np.concatenate([[0, 1e-5], (1 - np.cos(np.linspace(0, np.pi, 25)[1:-1])) / 2, [1 - 1e-5, 1]])
 
 
 @dataclass(frozen=True)
