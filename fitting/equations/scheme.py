@@ -19,7 +19,7 @@ from fitting.terms.expression import Call, Expr, Name, Number
 
 # Throughput in vectorised code, against one multiplication. A call of the C library handles one state at a time, and
 # makes a compiler give up vectorising the loop around it.
-WEIGHTS = {"+": 1.0, "-": 1.0, "*": 1.0, "/": 8.0, "sqrt": 12.0, "log": 120.0, "exp": 120.0, "pow": 300.0}
+WEIGHTS = {"+": 1.0, "-": 1.0, "*": 1.0, "/": 8.0, "sqrt": 12.0, "log": 200.0, "exp": 200.0, "pow": 500.0}
 _HIGHEST = 1024
 
 _Factors = dict[int, int]
@@ -75,8 +75,19 @@ def lower(graph: Graph, expr: Expr, scope: Mapping[str, int], *, exact: bool = F
             return graph.apply("pow", *args)
         return horner(graph, {((args[0], quarters),): graph.one}) if quarters else graph.one
     if expr.op == "/" and not exact and (divisor := graph.constant(args[1])):
-        return graph.apply("*", args[0], graph.number(1 / divisor))
-    return graph.apply(expr.op, *args)
+        return _product(graph, args[0], graph.number(1 / divisor))
+    return _product(graph, *args) if expr.op == "*" and not exact else graph.apply(expr.op, *args)
+
+
+def _product(graph: Graph, a: int, b: int) -> int:
+    """0.2*(h/4e6) is one multiplication."""
+    for scale, other in ((a, b), (b, a)):
+        op, args, _ = graph.nodes[other]
+        if op == "*" and graph.constant(scale) is not None:
+            inner, rest = args if graph.constant(args[0]) is not None else args[::-1]
+            if graph.constant(inner) is not None:
+                return graph.apply("*", graph.apply("*", scale, inner), rest)
+    return graph.apply("*", a, b)
 
 
 def _quarters(exponent: float | None) -> int | None:

@@ -14,11 +14,12 @@ from fitting.derive.outcome import Outcome
 from fitting.equations.equation import Equation
 from fitting.equations.equation_set import EquationSet
 from fitting.equations.program import Program
-from fitting.equations.properties import UNITS
 from fitting.equations.scheme import WEIGHTS, operations
 from fitting.output import contents, plots, text
 from fitting.output.rounding import rounding
 from fitting.output.typeset import MATHML, formulas, typeset
+
+_OWN = ("state", "consistency")
 
 
 def report(outcome: Outcome) -> str:
@@ -37,13 +38,16 @@ def report(outcome: Outcome) -> str:
     template = environment.from_string(files("fitting.output").joinpath("report.html.jinja").read_text("utf-8"))
     drawn = [x for x in outcome.maps if x.measured.kind not in ("point", "stability") and len(x.ratio)]
     routes = contents.routes(Program(result._equations, result._chains))
+    # The summary gives an equation's size beside the first of its own errors.
+    own = [(x.equations[0], i) for i, x in enumerate(result._errors) if x.kind in _OWN and x.equations]
+    owners = {i: name for name, i in dict(reversed(own)).items()}
     return template.render(
         result=result,
         record=result._record,
         verdict=text.verdict(result),
         reference=text.reference(result),
         advice=outcome.advice,
-        units=UNITS,
+        owners=owners,
         weights=WEIGHTS,
         equations={x.name: _equation(x) for x in result._equations},
         diagrams=[(x, plots.diagram(outcome, x)) for x in (("T", "p"), ("s", "h")) if outcome.outlines],
@@ -66,7 +70,7 @@ def _equation(equation: Equation) -> dict[str, Any]:
         "extent": contents.extent(equation),
         "part": equation.part,
         "formulas": [Markup(x) for x in formulas(equation, MATHML)],
-        "rows": [(i + 1, term, f"{equation.coefficients[i]:.16e}") for i, term in enumerate(terms)],
+        "rows": [(i + 1, term, text.scientific(equation.coefficients[i])) for i, term in enumerate(terms)],
     }
 
 

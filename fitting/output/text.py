@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from decimal import ROUND_CEILING, Context
 from typing import Any
 
+import numpy as np
+
 from fitting.equations.equation_set import EquationSet, Measured
 from fitting.equations.properties import UNITS
 
@@ -21,6 +23,12 @@ def rounded_up(value: float) -> str:
     if not math.isfinite(value):
         return "unbounded"
     return f"{float(Context(3, ROUND_CEILING).create_decimal(repr(abs(float(value))))):g}"
+
+
+def scientific(value: float) -> str:
+    """The fewest digits that give a number back exactly, padded so that a column of them lines up."""
+    digits, _, exponent = np.format_float_scientific(value, trim="0").partition("e")
+    return f"{digits.ljust(18 + (value < 0), '0')}e{exponent}"
 
 
 def with_unit(number: str, name: str) -> str:
@@ -45,7 +53,7 @@ def printable(text: Any) -> str:
 def title(measured: Measured) -> str:
     """What an error belongs to, with the property if the name leaves that open."""
     name, output = printable(measured.name), printable(measured.output)
-    return name if name.startswith(output) else f"{output} of {name}"
+    return name if name.startswith(output) or measured.kind == "stability" else f"{output} of {name}"
 
 
 def verdict(result: EquationSet) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from fitting.equations.equation import Equation
-from fitting.terms.expression import Call, Expr, Name, Number, substitute
+from fitting.terms.expression import Call, Expr, Name, Number, substitute, walk
 
 _RANK = {"or": 1, "and": 2, "<": 3, "<=": 3, ">": 3, ">=": 3, "+": 4, "-": 4, "neg": 4, "*": 5, "/": 6, "**": 7}
 _FUNCTION, _ATOM = 6, 8
@@ -37,14 +37,15 @@ MATHML = Notation(
         "/": "<mfrac>{0}{1}</mfrac>",
         "**": "<msup>{0}{1}</msup>",
         "neg": "<mrow><mo>&minus;</mo>{0}</mrow>",
-        "log": f"<mrow><mi>ln</mi>{_THIN}{{0}}</mrow>",
-        "exp": f"<mrow><mi>exp</mi>{_THIN}{{0}}</mrow>",
+        "log": "<mrow><mi>ln</mi>{0}</mrow>",
+        "exp": "<mrow><mi>exp</mi>{0}</mrow>",
         "digits": "<mn>{0}</mn>",
         "letter": "<mi>{0}</mi>",
         "word": "<mi>{0}</mi>",
         "rho": "<mi>&rho;</mi>",
         "_": "<msub>{0}{1}</msub>",
-        "()": "<mrow><mo>(</mo>{0}<mo>)</mo></mrow>",
+        "()": '<mrow><mo stretchy="false">(</mo>{0}<mo stretchy="false">)</mo></mrow>',
+        "tall": "<mrow><mo>(</mo>{0}<mo>)</mo></mrow>",
         "sum": "<mrow><munderover><mo>&sum;</mo><mrow><mi>i</mi><mo>=</mo><mn>1</mn></mrow><mn>{0}</mn></munderover>"
         "<msub><mi>n</mi><mi>i</mi></msub><msub><mi>&phi;</mi><mi>i</mi></msub></mrow>",
     }
@@ -60,14 +61,15 @@ LATEX = Notation(
         "/": r"\frac{{{0}}}{{{1}}}",
         "**": "{{{0}}}^{{{1}}}",
         "neg": "-{0}",
-        "log": r"\ln {0}",
-        "exp": r"\exp {0}",
+        "log": r"\ln{0}",
+        "exp": r"\exp{0}",
         "digits": "{0}",
         "letter": "{0}",
         "word": r"\mathrm{{{0}}}",
         "rho": r"\rho",
         "_": "{{{0}}}_{{{1}}}",
-        "()": r"\left({0}\right)",
+        "()": "({0})",
+        "tall": r"\left({0}\right)",
         "sum": r"\sum_{{i=1}}^{{{0}}} n_i\,\varphi_i",
     }
 )
@@ -92,7 +94,7 @@ def typeset(expr: Expr, notation: Notation, least: int = 0, terms: int = 0) -> s
         case Call("sqrt", (x,)):
             return inner(Call("**", (x, Number(0.5))), least)
         case Call("log" | "exp" as op, (x,)):
-            text, rank = notation(op, notation("()", inner(x))), _FUNCTION
+            text, rank = notation(op, _bracket(inner(x), x, notation)), _FUNCTION
         case Call("neg", (x,)):
             text, rank = notation("neg", inner(x, 5)), _RANK["neg"]
         case Call("*", (Number(1), x)):
@@ -106,7 +108,12 @@ def typeset(expr: Expr, notation: Notation, least: int = 0, terms: int = 0) -> s
             text, rank = notation("*" if plain else "times", left, inner(b, 5)), 4 if _signed(a) else 5
         case Call(op, (a, b)):
             text, rank = notation(op, inner(a, _RANK[op]), inner(b, _RANK[op] + 1)), _RANK[op]
-    return notation("()", text) if rank < least else text
+    return _bracket(text, expr, notation) if rank < least else text
+
+
+def _bracket(text: str, expr: Expr, notation: Notation) -> str:
+    tall = any(x == _SUM or (isinstance(x, Call) and x.op == "/") for x in walk(expr))
+    return notation("tall" if tall else "()", text)
 
 
 def _signed(expr: Expr) -> bool:

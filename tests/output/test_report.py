@@ -151,12 +151,12 @@ def test_errors_are_never_rounded_down(value: float) -> None:
 @pytest.mark.parametrize(
     ("text", "latex"),
     [
-        ("x - (y - 1)", r"x - \left(y - 1\right)"),
-        ("x*-2", r"x \cdot \left(-2\right)"),
+        ("x - (y - 1)", r"x - (y - 1)"),
+        ("x*-2", r"x \cdot (-2)"),
         ("2*3**x", r"2 \cdot {3}^{x}"),
-        ("(-x)**2", r"{\left(-x\right)}^{2}"),
+        ("(-x)**2", r"{(-x)}^{2}"),
         ("(x/y)**-0.5", r"{\left(\frac{x}{y}\right)}^{-0.5}"),
-        ("log(pr)**2", r"{\left(\ln \left({p}_{\mathrm{r}}\right)\right)}^{2}"),
+        ("log(pr)**2", r"{(\ln({p}_{\mathrm{r}}))}^{2}"),
         ("rho/4.1e6", r"\frac{\rho}{4.1 \cdot {10}^{6}}"),
     ],
 )

@@ -174,7 +174,7 @@ def modelica_value(package: Any, name: str, *arguments: Any) -> Any:
     scope = dict(zip([x.name for x in function.symbols.values() if "input" in x.prefixes], arguments, strict=True))
     binary = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power, "<": np.less}
     binary |= {"<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "and": min, "or": max}
-    builtin = {"sqrt": np.sqrt, "log": np.log, "exp": np.exp, "size": lambda x, _: len(x)}
+    builtin = {"sqrt": np.sqrt, "log": np.log, "exp": np.exp, "div": np.floor_divide, "size": lambda x, _: len(x)}
 
     def value(node: Any) -> Any:
         match type(node).__name__:
@@ -196,10 +196,8 @@ def modelica_value(package: Any, name: str, *arguments: Any) -> Any:
 
     def execute(statements: Any) -> None:
         for statement in statements:
-            if type(statement).__name__ == "ForStatement":
-                (index,) = statement.indices
-                for i in range(value(index.expression.start), value(index.expression.stop) + 1):
-                    scope[index.name] = i
+            if type(statement).__name__ == "WhileStatement":
+                while value(statement.condition):
                     execute(statement.statements)
             else:
                 scope[statement.left[0].name] = value(statement.right)
@@ -267,10 +265,15 @@ def test_the_opening_text_and_its_check_values(regions: EquationSet, outcome: Ou
 
 
 def small(name: str = "small", term: str = "p**0.3") -> EquationSet:
-    """A one-input equation, and two whose names differ only in case and which ignore an input."""
+    """A one-input equation, and two whose names differ only in case which ignore an input and have a long range."""
     terms = [{"coefficient": -2, "term": term}, {"coefficient": 1e-30, "term": "2**_"}]
+    knots = np.geomspace(1, 1e7, 2000).tolist()
+    strip = {"along": "p", "across": "h", "knots": knots, "low": [0] * len(knots), "high": knots}
     one = {"function": "T(p)", "variables": {"_": "-log(p)"}, "terms": terms, "result": "-sum"}
-    twins = [one | {"name": x, "function": "v(p,h)", "result": y} for x, y in (("Int", "sum"), ("int", "1 + sum"))]
+    twins = [
+        one | {"name": x, "function": "v(p,h)", "result": y, "range": [strip]}
+        for x, y in (("Int", "sum"), ("int", "1 + sum"))
+    ]
     return from_document({"format": 1, "name": name, "equations": [one, *twins]})
 
 

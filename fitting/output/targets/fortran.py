@@ -13,13 +13,25 @@ _SYNTAX = Syntax(
         "or": "{0} .or. {1}",
         "if": "merge({1}, {2}, {0})",
         "pow": "{0}**{1}",
-        "locate": "max(1, count({name} <= {0}))",
+        "locate": "locate({name}, {0})",
         "item": "{name}({0})",
     },
     number=lambda x: f"{x!r}_dp",
 )
 _TYPES = {"real": "real(dp)", "truth": "logical", "place": "integer"}
+_PART = 600
 _USAGE = "The functions are elemental, and take real(real64) scalars or arrays."
+_LOCATE = """
+  pure function locate(knots, x) result(place)
+    real(dp), intent(in) :: knots(:), x
+    integer :: place, n
+    place = 1
+    n = size(knots)
+    do while (n > 1)
+      if (knots(place + n/2) <= x) place = place + n/2
+      n = n - n/2
+    end do
+  end function"""
 
 
 def files(result: EquationSet) -> dict[str, str]:
@@ -27,14 +39,20 @@ def files(result: EquationSet) -> dict[str, str]:
     code = [f"module {export.stem}", "  use, intrinsic :: iso_fortran_env, only: dp => real64", "  implicit none"]
     code += ["  private", *(f"  public :: {export.name(routine)}" for routine in export.public)]
     for table in export.listing.tables:
-        numbers = ", ".join(map(_SYNTAX.number, table))
-        code.append(f"  real(dp), parameter :: {export.listing.names[table]}({len(table)}) = [{numbers}]")
-    code += ["", "contains"]
+        code += _table(export.listing.names[table], [_SYNTAX.number(x) for x in table])
+    code += ["", "contains", *(_LOCATE.splitlines() if export.listing.tables else [])]
     for routine in export.listing.routines:
         code += ["", f"  ! {summary(routine)}", *_function(export, routine)]
     code += ["", f"end module {export.stem}", ""]
     lines = [*(f"! {line}" for line in opening(export, _USAGE)), *code]
     return {f"{export.stem}.f90": "\n".join(map(_continued, lines))}
+
+
+def _table(name: str, numbers: list[str]) -> list[str]:
+    """In parts if need be, since the standard allows a statement 255 continuation lines."""
+    parts = {f"{name}_{i}": numbers[i : i + _PART] for i in range(0, len(numbers), _PART)}
+    constants = {name: numbers} if len(parts) == 1 else {**parts, name: list(parts)}
+    return [f"  real(dp), parameter :: {key}(*) = [{', '.join(items)}]" for key, items in constants.items()]
 
 
 def _function(export: Contents, routine: Routine) -> list[str]:

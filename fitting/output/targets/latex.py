@@ -58,7 +58,7 @@ def _equation(equation: Equation) -> list[str]:
     lines += [r"\begin{align*}", " \\\\\n".join(aligned), r"\end{align*}"]
     rows = []
     for i, (coefficient, term) in enumerate(zip(equation.coefficients, equation.terms, strict=True), 1):
-        digits, _, exponent = f"{coefficient:.16e}".partition("e")
+        digits, _, exponent = text.scientific(coefficient).partition("e")
         rows.append([str(i), f"${typeset(term, LATEX)}$", f"${digits}$", rf"$\cdot 10^{{{int(exponent)}}}$"])
     return lines + _table(r"rlr@{\,}l", ["$i$", r"$\varphi_i$", "$n_i$", ""], rows)
 

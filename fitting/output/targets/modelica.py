@@ -18,11 +18,15 @@ _LOCATE = """
     input Real knots[:];
     input Real x;
     output Integer y;
+  protected
+    Integer n;
   algorithm
     y := 1;
-    for i in 2:size(knots, 1) loop
-      y := if knots[i] <= x then i else y;
-    end for;
+    n := size(knots, 1);
+    while n > 1 loop
+      y := if knots[y + div(n, 2)] <= x then y + div(n, 2) else y;
+      n := n - div(n, 2);
+    end while;
   end locate;"""
 
 

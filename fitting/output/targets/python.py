@@ -48,7 +48,7 @@ def _{op}(a, b):
     **{
         f"_{op}": f"""
 def _{op}(x):
-    return math.{op}(x) if isinstance(x, float) else _library(x).{op}(x)
+    return math.{op}(x) if isinstance(x, (float, int)) else _library(x).{op}(x)
 """
         for op in ("sqrt", "log", "exp")
     },
