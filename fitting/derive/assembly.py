@@ -80,10 +80,12 @@ def _lengthen(group: Group, trial: Trial, goal: float) -> Trial:
 def _shorten(group: Group, trial: Trial, tries: int) -> Trial:
     """Try cheaper equations in turn, and then equations of equal cost with fewer operations."""
     flexible = {name for one in group.held if one.check.forward for name in one.check.equations}
+    # The search has left its partners a share of the tolerance, which they may not need.
+    sharing = {name for one in group.held if one.check.kind in ("chain", "seam") for name in one.check.equations}
     tried: set[object] = set()
 
     def swaps(name: str, cheaper: bool) -> list[tuple[float, str, Fit]]:
-        own, reach = trial.fits[name], WITHIN_REACH if name in flexible else 1.01
+        own, reach = trial.fits[name], WITHIN_REACH if name in flexible else 1.3 if name in sharing else 1.01
         near = [x for x in group.archives[name] if x.ratio < reach and (name, x.structure) not in tried]
         if cheaper:
             return [(x.ratio, name, x) for x in near if x.cost < own.cost]

@@ -3,23 +3,27 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from fitting.derive.chart import States, subset
-from fitting.derive.checks import Model, allowed, base_states
+from fitting.derive.checks import Model, allowed, base_states, owner, select
 from fitting.derive.job import Job, Wanted
 from fitting.derive.joint import Held
 from fitting.derive.problem import Problem
 from fitting.derive.sampling import Sample, cover, draw
 from fitting.derive.survey import applicable
-from fitting.derive.thermo import gibbs_functional, gibbs_jet
+from fitting.derive.thermo import DIFFERENTIABLE, gibbs_functional, gibbs_jet, partial_derivative
 from fitting.derive.weighting import Data
 from fitting.equations.properties import GIBBS
 from fitting.terms.bank import Bank
 from fitting.terms.bank_file import bundled_banks
 from fitting.terms.design import Rows, stack
 from fitting.terms.frames import Banks, Frames
+from fitting.terms.jet import Array
 
 _POOL, _BASE = 7000, 320
+# Two errors seldom peak at one state with one sign, and the joint fit can keep them from it.
+_CHAIN_SHARE, _SEAM_SHARE = 0.6, 1.35
 
 
 def _thinned(sample: Sample, count: int, rng: np.random.Generator) -> Sample:
@@ -59,6 +63,33 @@ def _guard(inputs: Sequence[States]) -> States:
     return guard
 
 
+def _share_of(wanted: Wanted, held: Sequence[Held], sample: Sample, states: States, tolerance: Array) -> Array:
+    """An equation's tolerance, less what it must leave to its partners in chains and seams.
+
+    The joint fit has the last word. This only steers the search to structures that will serve there.
+    """
+    output = wanted.function.output
+    for check in (one.check for one in held if one.check.output == output and one.check.cell.region == wanted.region):
+        if check.kind == "chain" and not check.seam and wanted in check.links[-1]:
+            limit = left = allowed(check.tolerance, output, states)
+            for pieces in check.links[:-1]:
+                passed = pieces[0].function.output
+                if passed in wanted.function.inputs and output in DIFFERENTIABLE:
+                    (other,) = set(wanted.function.inputs) - {passed}
+                    errors = np.choose(owner(pieces, states), [allowed(x.tolerances[passed], passed, states) for x in pieces], mode="wrap")
+                    left = left - _CHAIN_SHARE * np.abs(partial_derivative(output, passed, other, states)) * errors
+            mine = select(check, states, sample.partner)
+            tolerance[mine] = np.minimum(tolerance, np.fmax(left, 0.6 * limit))[mine]
+        elif check.rival and check.seam and wanted in (check.cell, check.rival):
+            pieces, i, j = check.seam
+            a, b = (allowed(pieces[k].tolerances[output], output, states) for k in (i, j))
+            share = _SEAM_SHARE * np.maximum(a, b) * (a if wanted is check.cell else b) / (a + b)
+            seam = next(one.sample for one in held if one.check is check)
+            on_seam = KDTree(seam.place).query(sample.place, distance_upper_bound=1e-5)[0] < np.inf
+            tolerance[on_seam] = np.minimum(tolerance, share)[on_seam]
+    return tolerance
+
+
 def regression_data(wanted: Wanted, held: Sequence[Held], forward: Model | None) -> Data:
     """The rows of an equation's own tolerances; for a backward equation at the values of `forward`, if given."""
     gibbs = wanted.function.same_as(GIBBS)
@@ -73,7 +104,7 @@ def regression_data(wanted: Wanted, held: Sequence[Held], forward: Model | None)
             functional = gibbs_functional(check.output, states)
             rows = Rows(inputs, (functional * gibbs_jet(states)).sum(axis=0), tolerance, functional)
         else:
-            rows = Rows(inputs, states[check.output], tolerance)
+            rows = Rows(inputs, states[check.output], _share_of(wanted, held, one.sample, states, tolerance))
         count = _BASE // 12 if check.kind == "stability" else _BASE // 2 if gibbs else _BASE
         corners = np.flatnonzero((one.sample.place[:, 1:] % 1 == 0).all(axis=1))[:8]
         base.append(sum(map(len, blocks)) + np.union1d(np.arange(min(count, len(rows))), corners))

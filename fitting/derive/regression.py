@@ -12,7 +12,7 @@ from fitting.terms import design
 from fitting.terms.design import Indices
 
 MAX_TERMS = 50
-_WINDOW = 250
+_WINDOW = 239
 _CANDIDATES = 8
 # What is new in a term must be at least this part of it, or its coefficient would cancel the digits that we need.
 _FLOOR = 1e-11

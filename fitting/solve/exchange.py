@@ -22,6 +22,14 @@ Indices = NDArray[np.int64]
 
 
 @kernel
+def _lines(count: int, n: int) -> Array:
+    """Work space that starts on a cache line, as Z does."""
+    memory = np.empty(count * n + 8)
+    first = (64 - np.int64(memory.ctypes.data) % 64) % 64 // 8
+    return memory[first : first + count * n].reshape((count, n))
+
+
+@kernel
 def _measure(Z: Array, k: int, d: Array, c: Array) -> None:
     m, n = Z.shape
     for j in range(n):
@@ -202,8 +210,8 @@ def walk(Z: Array, chosen: Indices, floor: float, dice: Array, codes: Indices, f
     columns at random. The best distinct subsets met go into `found` and `sums`; `codes` are random, to hash them.
     """
     (m, n), k = Z.shape, len(chosen)
-    d, c, t, v, h = np.empty(n), np.empty(n), np.empty(n), np.empty(m), np.empty(k)
-    W, value, partner = np.empty((k, n)), np.empty(n), np.zeros(n, np.int64)
+    work, v, h, partner = _lines(k + 4, n), np.empty(m), np.empty(k), np.zeros(n, np.int64)
+    d, c, t, value, W = work[0], work[1], work[2], work[3], work[4:]
     free_at, keys, taken = np.zeros(n, np.int64), np.zeros(len(sums), np.int64), np.zeros(n, np.int64)
     key = 0
     for j in chosen:

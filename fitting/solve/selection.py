@@ -26,6 +26,16 @@ class Selection:
     rss: float
 
 
+def _aligned(Z: Array) -> Array:
+    """A copy whose rows start on cache lines and fill whole vectors. Columns of zeros go before the last one."""
+    (m, n), width = Z.shape, -(-Z.shape[1] // 16) * 16
+    memory = np.zeros(m * width + 8)
+    first = -memory.ctypes.data % 64 // 8
+    copy = memory[first : first + m * width].reshape(m, width)
+    copy[:, : n - 1], copy[:, -1] = Z[:, :-1], Z[:, -1]
+    return copy
+
+
 @dataclass(frozen=True)
 class Compressed:
     """Q'[A | y] with unit columns and as few rows as keep every sum of squares."""
@@ -35,13 +45,13 @@ class Compressed:
 
     def stepwise(self, most: int, enough: float) -> Indices:
         """Add columns one by one until the sum of squares is `enough`."""
-        return exchange.stepwise(self.Z.copy(), np.empty(0, np.int64), most, enough, self.floor)
+        return exchange.stepwise(_aligned(self.Z), np.empty(0, np.int64), most, enough, self.floor)
 
     def walk(
         self, start: Indices, size: int, steps: int, rng: np.random.Generator, keep: int = 1
     ) -> list[tuple[float, Indices]]:
         """Bring `start` to `size` columns and exchange. Returns the best subsets met, after their sums of squares."""
-        Z = self.Z.copy()
+        Z = _aligned(self.Z)
         chosen = exchange.stepwise(Z, np.ascontiguousarray(start, np.int64), size, -1.0, self.floor)
         if not len(chosen):
             return []
@@ -60,7 +70,7 @@ def compress(A: Array, y: Array, floor: float = ROUNDING, given: Array | None = 
     np.divide(A, norms(A), out=Z[:, skip:-1])
     Z[:, -1] = y
     packed = lapack.dgeqrt(min(32, *Z.shape), Z, overwrite_a=True)[0]
-    R = np.ascontiguousarray(np.triu(packed[skip : Z.shape[1], skip:]))
+    R = _aligned(np.triu(packed[skip : Z.shape[1], skip:]))
     return Compressed(R[: exchange.reduce_rows(R, floor)], floor)
 
 
