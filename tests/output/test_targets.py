@@ -172,9 +172,22 @@ def modelica_value(package: Any, name: str, *arguments: Any) -> Any:
     """Evaluate a function from pymoca's syntax tree, since its own back ends cannot index by a variable."""
     function = package.classes[name]
     scope = dict(zip([x.name for x in function.symbols.values() if "input" in x.prefixes], arguments, strict=True))
-    binary = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power, "<": np.less}
+    binary: dict[str, Any] = {
+        "+": np.add,
+        "-": np.subtract,
+        "*": np.multiply,
+        "/": np.divide,
+        "^": np.power,
+        "<": np.less,
+    }
     binary |= {"<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "and": min, "or": max}
-    builtin = {"sqrt": np.sqrt, "log": np.log, "exp": np.exp, "div": np.floor_divide, "size": lambda x, _: len(x)}
+    builtin: dict[str, Any] = {
+        "sqrt": np.sqrt,
+        "log": np.log,
+        "exp": np.exp,
+        "div": np.floor_divide,
+        "size": lambda x, _: len(x),
+    }
 
     def value(node: Any) -> Any:
         match type(node).__name__:
@@ -240,7 +253,8 @@ def test_excel(regions: EquationSet, cases: list[Case], tool: Tool, tmp_path: Pa
         cases,
         [done[places[x.name][0]].cell(10 + i, places[x.name][1]).value for x in cases for i in range(len(x.rows))],
     )
-    np.testing.assert_allclose(*([float(x.value) for x in each["g_Tp"][3]] for each in (stored, done)), rtol=1e-8)
+    ours, recalculated = ([float(x.value) for x in each["g_Tp"][3]] for each in (stored, done))
+    np.testing.assert_allclose(ours, recalculated, rtol=1e-8)
 
 
 def test_latex(regions: EquationSet, outcome: Outcome, tool: Tool, tmp_path: Path) -> None:
