@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import seuif97
+import seuif97  # type: ignore[import-untyped]
 from CoolProp import CoolProp
 from timing import ROOT, batch, compile_c, exported_c, nanoseconds
 
@@ -59,7 +59,9 @@ def on_arrays(result: EquationSet, states: dict[str, Array], folder: Path) -> No
         for label, library in libraries.items():
             calls[function, label] = batch(getattr(library, f"{source.stem}_{output}_{inputs}_n"), *given.values())
         calls[function, "fitting.load"] = partial(getattr(result, output), **given)
-        calls[function, "fitting.load, no range test"] = partial(calls[function, "fitting.load"], outside="extrapolate")
+        calls[function, "fitting.load, no range test"] = partial(
+            getattr(result, output), **given, outside="extrapolate"
+        )
     times = nanoseconds(calls, STATES)
     print(f"{'Arrays':38}{'ns a state':>11}{'tables/this':>13}{'largest difference from IAPWS-95':>34}")
     for (function, label), time in times.items():

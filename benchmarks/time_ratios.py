@@ -41,7 +41,7 @@ def gibbs(region: str) -> Equation:
     if region == "2":
         terms += [(1, "log(x)"), *((n, f"t**{j}") for n, j in zip(data["n0"], data["J0"], strict=True))]
         variables = {"x": "p/1e6", "t": "540/T", "y": "t - 0.5"}
-    entry = {"function": "g(T,p)", "variables": variables, "result": "461.526*T*sum"}
+    entry: dict[str, object] = {"function": "g(T,p)", "variables": variables, "result": "461.526*T*sum"}
     entry["terms"] = [{"coefficient": n, "term": term} for n, term in terms]
     return from_document({"format": 1, "equations": [entry]})._equations[0]
 

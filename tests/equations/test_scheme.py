@@ -41,7 +41,7 @@ def test_values_and_derivatives(terms: list[str]) -> None:
     value = routine(whole)
     found = [value, value.derivative("p"), value.derivative("h"), value.derivative("p").derivative("h")]
     jets = [equation(term).jet(state) for term in terms]
-    size = sum(abs(jet.value) for jet in jets)
+    size = sum((abs(jet.value) for jet in jets), np.zeros(2))
     for scheme, part, growth in zip(found, ("value", "a", "b", "ab"), (1, 1e3, 1e3, 1e6), strict=True):
         assert (abs(run(scheme, state) - getattr(whole.jet(state), part)) <= 1e-11 * growth * size).all()
     assert abs(Evaluator(value).scalar(2.3, 0.4) - whole.value(state)[0]) <= 1e-11 * size[0]
