@@ -1,6 +1,19 @@
-"""`python -m fitting` is the command `steadyfit`."""
+"""The entry point of `steadyfit` and of `python -m fitting`."""
 
-from fitting.cli import main
+import sys
+
+INTERRUPTED = 130
+
+
+def main() -> None:
+    try:
+        # Imported here, so that Ctrl-C leaves no traceback even while the libraries load.
+        from fitting import cli
+
+        cli.main()
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+
 
 if __name__ == "__main__":
     main()

@@ -24,7 +24,7 @@ from fitting.equations.file import load
 from fitting.equations.properties import UNITS
 from fitting.errors import InputError, RangeError
 
-MET, MISSED, BAD_INPUT, OUR_FAULT, INTERRUPTED = 0, 1, 2, 3, 130
+MET, MISSED, BAD_INPUT, OUR_FAULT = 0, 1, 2, 3
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 Result = Annotated[Path, Argument(metavar="RESULT", help="A result's folder, or its equations.json.")]
@@ -225,8 +225,6 @@ def main(arguments: list[str] | None = None) -> None:
         where = f"{error.filename}: " if error.filename else ""
         display.say(f"{where}{error.strerror or error}; check the path, its permissions and the free space", error=True)
         sys.exit(BAD_INPUT)
-    except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
     except Exception:
         # Python's own status would be 1, which scripts read as a missed tolerance.
         traceback.print_exc()

@@ -69,7 +69,8 @@ def summary(result: EquationSet, advice: Sequence[str]) -> None:
     rows += [[printable(x.name), "", "", *_errors(x)] for x in result._errors if x.kind not in own]
     headers = ["equation", "terms", "operations", "check", "largest error", "of tolerance"]
     table(headers, rows, right=["terms", "operations", "largest error", "of tolerance"])
-    total = f"\n{printable(result.name)}: {sum(map(len, result._equations))} terms"
+    terms = sum(map(len, result._equations))
+    total = f"\n{printable(result.name)}: {terms} term{'s' * (terms != 1)}"
     if result.met:
         say(f"{total}; every tolerance is met.", "green")
     else:

@@ -67,9 +67,13 @@ def locate(name_or_path: str | os.PathLike[str], folder: Folder, relative_to: Pa
     path, known = (relative_to or Path()) / name_or_path, bundled(folder)
     if os.path.exists(path) and not os.path.isdir(path):
         return path
-    if isinstance(name_or_path, str) and name_or_path in known:
-        return known[name_or_path]
     kind = "job" if folder == "runs" else "bank"
+    if isinstance(name_or_path, str) and name_or_path in known:
+        if os.path.isfile(f"{path}.toml") and not known[name_or_path].samefile(f"{path}.toml"):
+            warnings.warn(
+                f'"{name_or_path}" is the bundled {kind}; for yours write "{name_or_path}.toml"', stacklevel=2
+            )
+        return known[name_or_path]
     if os.path.isfile(f"{path}.toml"):
         raise InputError(f'{path}: no such {kind}; did you mean "{name_or_path}.toml"?')
     if os.path.isdir(path):

@@ -52,6 +52,13 @@ def test_run_then_eval_then_check(steadyfit):
     assert files("out/air") == written
 
 
+def test_a_new_job_runs_as_it_is(steadyfit):
+    assert "steadyfit run co2-liquid.toml" in steadyfit("new", "CO2", "--phase", "liquid").out
+    assert steadyfit("run", "co2-liquid.toml", *QUICK).status == 0
+    density = fitting.load("out/co2-liquid").rho(T=250.0, p=5e6)
+    assert density == pytest.approx(PropsSI("D", "T", 250, "P", 5e6, "CO2"), rel=1e-3)
+
+
 def test_a_miss_is_written_and_marked(steadyfit):
     Path("job.toml").write_text(HOPELESS)
     answer = steadyfit("run", "job.toml", *QUICK)
@@ -75,7 +82,7 @@ def test_an_interruption_leaves_no_traceback(steadyfit, monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(runner, "derive", interrupt)
-    answer = steadyfit("run", "r134a-aixlib-liquid")
+    answer = steadyfit("run", "steam-turbine")
     assert answer.status == 130
     assert "Traceback" not in answer.err
 

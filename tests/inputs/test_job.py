@@ -3,7 +3,9 @@
 import copy
 import json
 import math
+import re
 import tomllib
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -230,6 +232,22 @@ def test_a_bad_file_is_refused_with_its_name(tmp_path, raw, cause):
 def test_a_misspelt_name_gets_the_nearest():
     with pytest.raises(InputError, match='did you mean "steam-turbine"'):
         read_job("steam-turbin")
+
+
+def test_a_file_that_a_bundled_job_hides_is_pointed_out(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("willkommen.toml").write_text(TEXT, encoding="utf-8")
+    with pytest.warns(UserWarning, match='write "willkommen.toml"'):
+        assert read_job("willkommen").name == "willkommen"
+    assert read_job("willkommen.toml").name == "steam"
+
+
+def test_the_examples_in_the_docs_make_a_job():
+    page = (Path(__file__).parents[2] / "docs" / "jobs.md").read_text("utf-8")
+    job, cubic, bank = map(tomllib.loads, re.findall(r"```toml\n(.*?)```", page, re.DOTALL))
+    gibbs = {"function": "g(T,p)", "tolerance": {"v": "1 %"}, "bank": "b"}
+    assert read_job(job).name == "steam"
+    assert len(read_job(job | cubic | {"banks": {"b": bank}} | equations(gibbs)).wanted[0].bank) == 4 * 21 + 1
 
 
 def slots(node):
