@@ -36,16 +36,16 @@ def flash(equation: Equation, given: Given, liquid: bool | None) -> tuple[Points
         if doubtful.any():
             points[doubtful], rival[doubtful] = scan.states(equation, subset(given, doubtful), liquid)
         _fill(points, ~doubtful, lambda its: _unique(equation, subset(given, its), liquid))
-        if first != "x":
-            # A scan in T and p can miss the very end of a leg next to the critical point.
-            _fill(points, doubtful, lambda its: from_table(equation, subset(given, its)))
     strays = points.found & ~scan.is_of_phase(equation, points, liquid)
     if "x" in given:
         points.drop(strays)
     elif strays.any():
         points[strays] = _on_edge(equation, subset(given, strays), points.T[strays], bool(liquid))
-    if first + second == "su":
-        _fill(points, ~points.found, lambda its: _coldest_liquid(equation, subset(given, its), liquid))
+    if first + second in ("su", "sh"):
+        # A liquid's energy hardly changes along an isentrope, so rounding can move the root out of the range.
+        _fill(points, strays, lambda its: _on_isentrope(equation, subset(given, its), liquid, "x", 0.0))
+        T_min = equation.limits.T_min
+        _fill(points, ~points.found, lambda its: _on_isentrope(equation, subset(given, its), liquid, "T", T_min))
     return points, rival
 
 
@@ -64,9 +64,10 @@ def _on_edge(equation: Equation, given: Given, T: Array, liquid: bool) -> Points
     return points
 
 
-def _coldest_liquid(equation: Equation, given: Given, liquid: bool | None) -> Points:
-    """At constant s, du = -p dv is so small in a liquid that rounding can move the root to below T_min."""
-    points = from_table(equation, {"T": np.full_like(given["s"], equation.limits.T_min), "s": given["s"]})
+def _on_isentrope(equation: Equation, given: Given, liquid: bool | None, name: str, value: float) -> Points:
+    """The state with the given entropy and that T or x, if it has the other given value too."""
+    pair = {name: np.full_like(given["s"], value), "s": given["s"]}
+    points = scan.states(equation, pair, liquid)[0] if name == "x" else from_table(equation, pair)
     points.drop(~(matches(equation, given, points) & scan.is_of_phase(equation, points, liquid)))
     return points
 

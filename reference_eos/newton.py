@@ -32,6 +32,7 @@ def refined(equation: Equation, given: Given, at: Points) -> Points:
     """The valid states with the given values that are reached from `at`, and NaN for the others."""
     limits, result = equation.limits, Points.missing(at.T.size)
     which, previous = np.arange(at.T.size), np.full(at.T.size, np.inf)
+    wanted_p = given.get("p")
     for _ in range(_MOST_STEPS):
         dT, dlnv = _step(at, given)
         size = np.maximum(np.abs(dT / at.T), np.abs(dlnv))
@@ -48,7 +49,9 @@ def refined(equation: Equation, given: Given, at: Points) -> Points:
         reach = np.where(thinness < 3, 0.3 * np.minimum(thinness, 1), np.where(dlnv > 0, 30, np.log(thinness / 2)))
         share = 1 / np.maximum(1, np.maximum(np.abs(dT) / (0.2 * at.T), np.abs(dlnv) / reach))
         at, previous = equation.moved(at, share * dT, share * dlnv), size
-    result.drop(~_valid(equation, result))
+    if wanted_p is not None:
+        result.p[:] = wanted_p
+    result.drop(~_valid(equation, result, _pressure_noise(equation, given, result)))
     result.dp_dv[:] = -np.abs(result.dp_dv)  # at the critical point its sign is rounding
     return result
 
@@ -68,9 +71,14 @@ def _shortfall(at: Points, name: str, wanted: Array) -> Array:
     return wanted - value
 
 
-def _valid(equation: Equation, points: Points) -> Mask:
-    # A liquid turns rounding in v into a far larger error in p.
-    noise = 1e-11 * np.abs(points.v * points.dp_dv)
+def _pressure_noise(equation: Equation, given: Given, points: Points) -> Array:
+    """A liquid turns rounding in its volume or its energy into a far larger error in p."""
+    if "p" in given:
+        return np.zeros_like(points.p)
+    return 1e-12 * np.abs(points.v * points.dp_dv) if "v" in given else 1e-12 * equation.R * points.T / points.v
+
+
+def _valid(equation: Equation, points: Points, noise: Array) -> Mask:
     valid = np.zeros(points.T.size, dtype=bool)
     for liquid in (True, False):
         its = points.x == (not liquid)

@@ -38,7 +38,10 @@ def by_tangents(equation: Helmholtz, T: Array, start: Array | None, settings: Se
     liquid = labelled(equation.at_Tv(T, end.v_liquid), end.p, True)
     vapour = labelled(equation.at_Tv(T, end.v_vapour), end.p, False)
     # A start deep inside the dome can end on one of the false loops that long equations have there.
-    false = ~(equation.on_branch(liquid) & equation.on_branch(vapour))
+    false = np.isnan(end.p)
+    for name, side in (("v_liquid", liquid), ("v_vapour", vapour)):
+        if name in settings.stop_on and settings.tolerance < 1e-4:
+            false |= ~equation.on_branch(side)
     liquid.drop(false)
     vapour.drop(false)
     return liquid, vapour

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .equation import LOWEST_PRESSURE, SLACK_P, Equation
-from .newton import Given, refined, scale, subset
+from .newton import Given, from_table, refined, scale, subset
 from .points import Array, Index, Mask, Points, mixture
 from .roots import bracketed_root
 
@@ -36,16 +36,9 @@ def is_of_phase(equation: Equation, points: Points, liquid: bool | None) -> Mask
 
 def states(equation: Equation, given: Given, liquid: bool | None) -> tuple[Points, Points]:
     """A state with the given values, and another one. Either is NaN where there is none."""
-    (line, along), (name, wanted) = given.items()
-    first, second = Points.missing(along.size), Points.missing(along.size)
-    for leg in {"T": _isotherm, "p": _isobar, "x": _quality_line}[line](equation, along):
-        if not leg.exists.any():
-            continue
-        owners, points = _roots(leg, name, wanted, 1e-11 * (wanted if name == "v" else scale(equation, name)))
-        if line != "x":
-            exact = refined(equation, subset(given, owners), points)
-            close = np.abs(exact.v / points.v - 1) < 1e-2
-            points[close] = exact[close]
+    count = len(next(iter(given.values())))
+    first, second = Points.missing(count), Points.missing(count)
+    for owners, points in _candidates(equation, given):
         fits = is_of_phase(equation, points, liquid)
         owners, points = owners[fits], points[fits]
         new = ~first.found[owners]
@@ -56,6 +49,21 @@ def states(equation: Equation, given: Given, liquid: bool | None) -> tuple[Point
         other |= np.abs(points.p / known.p - 1) > 1e-2
         second[owners[other]] = points[other]
     return first, second
+
+
+def _candidates(equation: Equation, given: Given) -> Iterator[tuple[Index, Points]]:
+    (line, along), (name, wanted) = given.items()
+    for leg in {"T": _isotherm, "p": _isobar, "x": _quality_line}[line](equation, along):
+        if leg.exists.any():
+            owners, points = _roots(leg, name, wanted, 1e-11 * (wanted if name == "v" else scale(equation, name)))
+            if line != "x":
+                exact = refined(equation, subset(given, owners), points)
+                close = np.abs(exact.v / points.v - 1) < 1e-2
+                points[close] = exact[close]
+            yield owners, points
+    if line != "x":
+        # A scan in T and p can miss the very end of a leg next to the critical point.
+        yield np.arange(along.size), from_table(equation, given)
 
 
 def _roots(leg: _Leg, name: str, wanted: Array, rounding: Array | float) -> tuple[Index, Points]:
