@@ -156,4 +156,5 @@ def test_the_examples_in_the_docs_run():
     for block in re.findall(r"```python\n(.*?)```", page, flags=re.DOTALL):
         exec(block, names)
     # van der Waals' critical temperature is 8 a/(27 R b).
-    assert names["gas"].critical.T == pytest.approx(8 * 595.35 / (27 * 280 * 0.0021))
+    found = names["gas"].critical.T
+    assert found == pytest.approx(8 * 595.35 / (27 * 280 * 0.0021))

@@ -13,7 +13,7 @@ REPORTED = [
     ("IF97", {"p": 4150000, "h": 3275030.156}, "T", 700),
     ("IF97", {"p": 21000000, "h": 2611000}, "T", 654.67233),
     ("IF97", {"h": 600038.594258, "s": 2018.006218}, "p", 3536.58941),
-    # Reported with 982.897152, the answer of the iapws package, whose h is 7e-5 J/kg off. This is from 40 digits.
+    # Reported with 982.897152, the answer of the iapws package, where h is 7e-5 J/kg off. This is from 40 digits.
     ("IF97", {"h": 1, "s": 0}, "p", 982.96791879),
     ("CoolProp::CO2", {"p": 7375733.643, "s": 1222.405759}, "T", 298.624634),
     ("CoolProp::CO2", {"p": 7333970, "h": 700000}, "T", 524.830892),
