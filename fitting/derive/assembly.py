@@ -112,12 +112,13 @@ def assemble(group: Group, tries: int) -> Trial:
 
 
 def polish(problem: Problem, group: Group, trial: Trial, states: int, seed: list[int]) -> Trial:
-    """Add the true error peaks to the data and fit again, until a survey of fresh states finds none too high."""
-    rng, group = np.random.default_rng(seed), eased(group)
+    """Round the frames; add the true error peaks to the data and fit again, until a survey finds none too high."""
+    rng, group, goal = np.random.default_rng(seed), eased(group), _SAFE - 0.002
     checks = [check for check in problem.checks if check.involved <= set(trial.fits)]
     for _ in range(6):
+        final = group.joint({name: fit.rounded() for name, fit in trial.fits.items()})
         held, worst = list(group.held), 0.0
-        for finding in survey(problem, checks, trial.fits, states, rng):
+        for finding in survey(problem, checks, final.fits, states, rng):
             at = next((i for i, one in enumerate(held) if one.check == finding.check), None)
             size = np.abs(finding.errors.ratio) / (1.0 if at is None else held[at].ease)
             worst = max(worst, float(size.max()))
@@ -126,8 +127,8 @@ def polish(problem: Problem, group: Group, trial: Trial, states: int, seed: list
                 held.append(Held(finding.check, finding.sample))
             else:
                 held[at] = replace(held[at], sample=held[at].sample + finding.sample.take(tops))
-        if worst <= (_SAFE if trial.ratio <= _SAFE else 1.01 * trial.ratio):
+        if worst <= (_SAFE if final.ratio <= _SAFE else 1.01 * final.ratio):
             break
         group = replace(group, held=held)
-        trial = _lengthen(group, group.joint(trial.fits, _SAFE - 0.002), _SAFE - 0.002)
-    return trial
+        trial = _lengthen(group, group.joint(trial.fits, goal), goal)
+    return final

@@ -66,13 +66,17 @@ class Side:
         p = np.clip(np.exp(np.interp(_crowded(first), self.share, np.log(self.p))), self.p[0], self.p[-1])
         (cold, hot), w = self.ends(reference, p), _crowded(second)
         T = np.clip(cold + w * (hot - cold), cold, hot)
-        near = (np.abs(np.log(p / reference.critical.p)) < 1) & (w > 1e-12) & (w < 1 - 1e-12) & (hot - cold > 1e-6)
-        if self.critical and near.any():
-            low, high = (states_of(reference, ("h",), self.phase, T=x[near], p=p[near])["h"] for x in (cold, hot))
-            inner = states_of(reference, wanted, self.phase, p=p[near], h=low + w[near] * (high - low))
-            outer = states_of(reference, wanted, self.phase, T=T[~near], p=p[~near])
-            return _merged(wanted, len(p), [(near, inner), (~near, outer)])
-        return states_of(reference, wanted, self.phase, T=T, p=p)
+        if not self.critical:
+            return states_of(reference, wanted, self.phase, T=T, p=p)
+        # The two ways blend into each other: a jump in the chart would pass for a cut.
+        nearness = (3 - 3 * np.abs(np.log(p / reference.critical.p))).clip(0, 1)
+        near = (nearness > 0) & (w > 1e-12) & (w < 1 - 1e-12) & (hot - cold > 1e-6)
+        low, high = (states_of(reference, ("h",), self.phase, T=x[near], p=p[near])["h"] for x in (cold, hot))
+        by_h = states_of(reference, ("T", *wanted), self.phase, p=p[near], h=low + w[near] * (high - low))
+        T[near] += nearness[near] * (by_h["T"] - T[near])
+        inner = near & (nearness == 1)
+        outer = states_of(reference, wanted, self.phase, T=T[~inner], p=p[~inner])
+        return _merged(wanted, len(p), [(inner, subset(by_h, inner[near])), (~inner, outer)])
 
 
 def _merged(wanted: tuple[str, ...], count: int, shares: list[tuple[Mask, States]]) -> States:
@@ -95,16 +99,25 @@ class Chart:
         shares = [(m, side.at(self.reference, self.wanted, *place[m, 1:].T)) for m, side in masks if m.any()]
         return _merged(self.wanted, len(place), shares)
 
+    def reaches(self, states: States) -> Mask:
+        """Which states lie in the region, or within a percent of it in T and p."""
+        T, p = states["T"], np.nan_to_num(states["p"])
+        near = np.zeros(len(T), bool)
+        for side in self.sides:
+            cold, hot = side.ends(self.reference, isobar := p.clip(side.p[0], side.p[-1]))
+            near |= (np.abs(p / isobar - 1) < 0.01) & (0.99 * cold < T) & (1.01 * hot > T)
+        return near
+
     def crosses_saturation(self, below: float = 1.0) -> bool:
         """Whether liquid and vapour both reach the saturation line, under that part of the critical pressure."""
 
-        def reaches(side: Side) -> bool:
+        def boils(side: Side) -> bool:
             p, end = side.p[side.p < below * self.reference.critical.p], int(side.phase == "liquid")
             line = self.reference.isobar_ends(p, side.phase)[end]
             other = self.reference.isobar_ends(p, "vapour" if end else "liquid")
             return bool(((side.ends(self.reference, p)[end] == line) & (other[0] <= other[1])).any())
 
-        return len(self.sides) == 2 and all(map(reaches, self.sides))
+        return len(self.sides) == 2 and all(map(boils, self.sides))
 
 
 def _conditions(region: Region) -> Iterator[Expr]:

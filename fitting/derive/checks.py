@@ -14,7 +14,7 @@ import numpy as np
 from fitting.derive.chart import States, subset
 from fitting.derive.job import Band, Job, Region, Tolerance, Wanted
 from fitting.derive.thermo import gibbs_functional, partial_derivative
-from fitting.equations.properties import FROM_GIBBS, GIBBS, Function
+from fitting.equations.properties import FROM_GIBBS, GIBBS, UNITS, Function
 from fitting.terms.design import Indices
 from fitting.terms.expression import Expr, evaluate
 from fitting.terms.jet import Array
@@ -155,7 +155,7 @@ def _checks(job: Job, cell: Wanted) -> Iterator[Check]:
         )
         yield own
         for fixed in cell.fixed:
-            at = ", ".join(f"{name} = {value:.6g}" for name, value in fixed.state)
+            at = ", ".join(f"{name} = {value:.6g} {UNITS[name]}" for name, value in fixed.state)
             yield replace(own, name=f"{own.name} at {at}", kind="point", tolerance=fixed.tolerance, point=fixed.state)
         for other in range(siblings.index(cell) + 1, len(siblings)):
             if not cell.via and output in siblings[other].tolerances:

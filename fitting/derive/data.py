@@ -76,7 +76,11 @@ def _share_of(wanted: Wanted, held: Sequence[Held], sample: Sample, states: Stat
                 passed = pieces[0].function.output
                 if passed in wanted.function.inputs and output in DIFFERENTIABLE:
                     (other,) = set(wanted.function.inputs) - {passed}
-                    errors = np.choose(owner(pieces, states), [allowed(x.tolerances[passed], passed, states) for x in pieces], mode="wrap")
+                    errors = np.choose(
+                        owner(pieces, states),
+                        [allowed(x.tolerances[passed], passed, states) for x in pieces],
+                        mode="wrap",
+                    )
                     left = left - _CHAIN_SHARE * np.abs(partial_derivative(output, passed, other, states)) * errors
             mine = select(check, states, sample.partner)
             tolerance[mine] = np.minimum(tolerance, np.fmax(left, 0.6 * limit))[mine]

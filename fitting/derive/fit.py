@@ -12,7 +12,7 @@ from fitting.solve.minimax import steady
 from fitting.terms import design
 from fitting.terms.bank import Bank
 from fitting.terms.design import Indices, Rows
-from fitting.terms.expression import Expr, names
+from fitting.terms.expression import Call, Expr, Number, names
 from fitting.terms.jet import Array
 
 # Terms may cancel until rounding takes this share of the tolerance. Any evaluation scheme then agrees to a thousandth.
@@ -63,6 +63,12 @@ class Fit:
         g = design.gibbs_jet(self.bank, self.shifts, self.terms, self.coefficients, {"T": T, "p": p})
         return gibbs_properties(g, T, p)
 
+    def rounded(self) -> "Fit":
+        """With the shifts built into the frame as numbers of few digits. The coefficients then need fitting again."""
+        bank = self.bank.bound({shift.name: x for shift, x in zip(self.bank.shifts, self.shifts, strict=True)})
+        variables = tuple((name, _rounded(expr)) for name, expr in bank.variables)
+        return replace(self, bank=replace(bank, variables=variables, result=_rounded(bank.result)), shifts=np.empty(0))
+
     def equation(self, name: str, function: Function) -> Equation:
         """Written out, with the terms in the order of their exponents and without unused variables."""
         bank = self.bank.bound({shift.name: x for shift, x in zip(self.bank.shifts, self.shifts, strict=True)})
@@ -75,6 +81,13 @@ class Fit:
                 variables.insert(0, (label, expr))
                 needed |= names(expr)
         return Equation(name, function, tuple(variables), terms, tuple(self.coefficients[order].tolist()), bank.result)
+
+
+def _rounded(expr: Expr) -> Expr:
+    """Numbers that a person has written have 12 digits at most, and stay."""
+    if isinstance(expr, Number) and float(f"{expr.value:.12g}") != expr.value:
+        return Number(float(f"{expr.value:.7g}"))
+    return Call(expr.op, tuple(map(_rounded, expr.args))) if isinstance(expr, Call) else expr
 
 
 def usable(A: Array, y: Array) -> bool:

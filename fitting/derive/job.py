@@ -70,7 +70,10 @@ class Wanted:
 
 @dataclass(frozen=True)
 class Job:
-    """`origin` names the job's file in messages. `source` is the job as it was written, for the record."""
+    """`origin` names the job's file in messages. `source` is the job as it was written, for the record.
+
+    With tolerances on the `saturation` lines, the equations that are wanted cover liquid, wet and vapour states.
+    """
 
     name: str
     reference: Reference
@@ -81,3 +84,4 @@ class Job:
     minimise: Literal["terms", "operations"] = "terms"
     origin: str = "job"
     source: Mapping[str, Any] = field(default_factory=dict)
+    saturation: Mapping[str, Tolerance] = field(default_factory=dict)

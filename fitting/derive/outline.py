@@ -11,8 +11,8 @@ from fitting.equations.equation import Strip
 from fitting.terms.jet import Array
 
 _ALONG_EDGE = 500
-# The bounds may be off by this part of the region's extent or, where it is thin, of its local width.
-_OF_EXTENT, _OF_WIDTH = 1e-4, 2e-3
+# The range reaches beyond the region by up to twice this part of its extent, and by less if the region is thin.
+_MARGIN = 4e-4
 
 
 def border(chart: Chart, side: int, first: float = 0.0, last: float = 1.0) -> States:
@@ -28,84 +28,97 @@ def border(chart: Chart, side: int, first: float = 0.0, last: float = 1.0) -> St
 
 
 def _envelope(x: Array, y: Array, knots: Array) -> tuple[Array, Array]:
-    """The least and greatest y of a curve over each interval between knots."""
-    low, high = np.full(len(knots) - 1, np.inf), np.full(len(knots) - 1, -np.inf)
-    turns = np.flatnonzero(np.diff(np.sign(np.diff(x)))) + 1
+    """The least and greatest y of a curve at each knot; infinite where it has none."""
+    low, high = np.full(len(knots), np.inf), np.full(len(knots), -np.inf)
+    direction = np.sign(np.diff(x))
+    moving = np.flatnonzero(direction)
+    turns = moving[1:][np.diff(direction[moving]) != 0]
     for start, end in zip(np.r_[0, turns], np.r_[turns, len(x) - 1], strict=True):
         order = slice(None, None, 1 if x[end] >= x[start] else -1)
         xs, ys = x[start : end + 1][order], y[start : end + 1][order]
-        within = np.flatnonzero((knots >= xs[0]) & (knots <= xs[-1]))
+        within = slice(np.searchsorted(knots, xs[0]), np.searchsorted(knots, xs[-1], "right"))
         crossings = np.interp(knots[within], xs, ys)
-        cells = np.r_[within - 1, within, np.searchsorted(knots, xs) - 1].clip(0, len(low) - 1)
-        np.minimum.at(low, cells, np.r_[crossings, crossings, ys])
-        np.maximum.at(high, cells, np.r_[crossings, crossings, ys])
+        low[within], high[within] = np.minimum(low[within], crossings), np.maximum(high[within], crossings)
+    at = np.searchsorted(knots, x).clip(0, len(knots) - 1)
+    np.minimum.at(low, at, y)
+    np.maximum.at(high, at, y)
     return low, high
 
 
-def _outwards(value: float, step: float) -> float:
-    """Move a value by about `step`, to a number with few digits."""
-    return float(np.round(value + 1.1 * step, 1 - int(np.floor(np.log10(abs(step)))))) if step else value
+def _unit(name: str, values: Array, whole: Array) -> Array:
+    """The size against which an error in an input is small or large."""
+    extent = np.full(len(values), np.ptp(whole))
+    return np.minimum(np.abs(values), extent) if name in ("p", "v", "rho") else extent
 
 
-def _narrowed(knots: Array, low: Array, high: Array, x: Array, y: Array) -> tuple[Array, Array, Array]:
-    """Cut the bounds down to about a hundredth of the way around a dense set of points."""
-    coarse = np.unique(np.quantile(x, 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 60))))
-    spans = [y[(x >= coarse[max(i - 2, 0)]) & (x <= coarse[min(i + 2, len(coarse) - 1)])] for i in range(len(coarse))]
+def _around(piece: States, along: str, across: str, knots: Array) -> tuple[Array, Array]:
+    """Bounds that keep about a hundredth of the way around a dense set of states."""
+    x, y = piece[along], piece[across]
+    coarse = np.unique(np.quantile(x, 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 40))))
+    spans = [y[(x >= coarse[max(i - 1, 0)]) & (x <= coarse[min(i + 1, len(coarse) - 1)])] for i in range(len(coarse))]
     least, most = np.array([(span.min(), span.max()) for span in spans]).T
-    margin = 0.005 * np.ptp(y)
-    low, high = (
-        np.maximum(low, np.interp(knots, coarse, least) - margin),
-        np.minimum(high, np.interp(knots, coarse, most) + margin),
-    )
-    first, last = np.searchsorted(knots, [x.min() - 0.003 * np.ptp(x), x.max() + 0.003 * np.ptp(x)])
-    within = slice(max(first - 1, 0), last + 1)
-    return knots[within], np.minimum(low, high)[within], np.maximum(low, high)[within]
+    margin, reach = 0.005 * np.ptp(y), 0.003 * np.ptp(x)
+    beyond = np.where((knots < x.min() - reach) | (knots > x.max() + reach), np.inf, 0.0)
+    return np.interp(knots, coarse, least) - margin + beyond, np.interp(knots, coarse, most) + margin - beyond
 
 
-def _strip(curves: Sequence[States], along: str, across: str, piece: States | None = None) -> tuple[Strip, float]:
-    """A strip around the curves, or around that share of them which the states of `piece` fill; and its area."""
-    x = np.concatenate([curve[along] for curve in curves])
-    y = np.concatenate([curve[across] for curve in curves])
-    scale = np.abs(x) if along in ("p", "v", "rho") else np.full(len(x), np.ptp(x))
-    reach = _OF_EXTENT * np.minimum(scale, np.ptp(x))
-    fine = np.unique(x)
-    fine = np.interp(np.arange(4 * len(fine) - 3) / 4, np.arange(len(fine)), fine)
-    fine = fine[np.r_[True, np.diff(fine) > 1e-9 * np.abs(fine[1:])]]
-    fine[-1] = x.max()
-    bounds = np.array([_envelope(curve[along], curve[across], fine) for curve in curves])
-    low, high = bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0)
-    # A knot covers the cells on both of its sides.
-    low, high = (
-        np.minimum(np.r_[low[0], low], np.r_[low, low[-1]]),
-        np.maximum(np.r_[high[0], high], np.r_[high, high[-1]]),
-    )
-    fine, low, high = (values[np.isfinite(low)] for values in (fine, low, high))
-    if piece is not None:
-        fine, low, high = _narrowed(fine, low, high, piece[along], piece[across])
-    extent = np.minimum(np.abs(low), np.ptp(y)) if across in ("p", "v", "rho") else np.ptp(y)
-    slack = np.clip(_OF_WIDTH * (high - low), 0.1 * _OF_EXTENT * extent, _OF_EXTENT * extent)
-    keep, pending = {0, len(fine) - 1}, [(0, len(fine) - 1)]
-    while pending:  # Douglas and Peucker's simplification, of both bounds at once
-        a, b = pending.pop()
-        part, ends = slice(a, b + 1), [a, b]
-        off = [np.abs(np.interp(fine[part], fine[ends], bound[ends]) - bound[part]) for bound in (low, high)]
-        excess = np.maximum(*off) / np.minimum(slack[part], np.interp(fine[part], fine[ends], slack[ends]))
-        if excess.max() > 1:
-            keep.add(worst := a + int(excess.argmax()))
-            pending += [(a, worst), (worst, b)]
-    kept = sorted(keep)
-    knots = [_outwards(fine[0], -reach[x.argmin()]), *fine[kept].tolist(), _outwards(fine[-1], reach[x.argmax()])]
-    kept = [kept[0], *kept, kept[-1]]
-    lows, highs = (
-        tuple(_outwards(bound[i], sign * 2 * slack[i]) for i in kept) for bound, sign in ((low, -1), (high, 1))
-    )
-    return Strip(along, across, tuple(knots), lows, highs), float(np.trapezoid(high - low, fine))
+def _strip(curves: Sequence[States], along: str, across: str, piece: States | None = None) -> Strip:
+    """A strip around the curves, or around that share of them which the states of `piece` fill.
+
+    The curves are widened three times over. The strip follows the middle bounds, with as few knots as keep it between
+    the inner and the outer ones.
+    """
+    x, y = (np.concatenate([curve[name] for curve in curves]) for name in (along, across))
+    width = np.ptp(_envelope(curves[0][along], curves[0][across], np.unique(curves[0][along])), axis=0).max()
+    margin = _MARGIN * float(np.clip(8 * width / np.ptp(y), 0.05, 1))
+
+    def moved(values: Array, times: float) -> Array:
+        return values + times * margin * _unit(along, values, x)
+
+    knots = np.unique(np.concatenate([moved(x, times) for times in (-1, -0.2, 0, 0.2, 1)]))
+    if piece:
+        knots = np.union1d(
+            knots,
+            np.clip(piece[along].min() + np.ptp(piece[along]) * np.linspace(-0.002, 1.002, 300), knots[0], knots[-1]),
+        )
+    limits = _around(piece, along, across, knots) if piece else (-np.inf, np.inf)
+
+    def widened(times: float) -> Array:
+        found = np.array([_envelope(moved(c[along], t), c[across], knots) for c in curves for t in (-times, 0, times)])
+        low, high = np.maximum(found[:, 0].min(axis=0), limits[0]), np.minimum(found[:, 1].max(axis=0), limits[1])
+        low, high = np.where(low <= high, [low, high], np.nan)
+        return np.array([low - times * margin * _unit(across, low, y), high + times * margin * _unit(across, high, y)])
+
+    inner, middle, outer = widened(0.2), widened(1), widened(2)
+    some = np.isfinite(middle[0])
+    knots, inner, middle, outer = knots[some], inner[:, some], middle[:, some], outer[:, some]
+    keep, outwards = [0], np.array([[-1], [1]])
+
+    def fits(a: int, b: int) -> bool:
+        chord = middle[:, [a]] + np.diff(middle[:, [a, b]]) * (knots[a:b] - knots[a]) / (knots[b] - knots[a])
+        return not ((outwards * (inner[:, a:b] - chord) > 0) | (outwards * (chord - outer[:, a:b]) > 0)).any()
+
+    while (good := keep[-1] + 1) < len(knots):
+        bad = len(knots)
+        while bad - good > 1:
+            good, bad = (half, bad) if fits(keep[-1], half := (good + bad) // 2) else (good, half)
+        keep.append(good)
+    # Ten digits are plenty, but must not make two knots equal.
+    rows = {float(f"{knots[i]:.10g}"): [float(f"{bound:.10g}") for bound in middle[:, i]] for i in keep}
+    low, high = zip(*rows.values(), strict=True)
+    return Strip(along, across, tuple(rows), low, high)
+
+
+def _area(curve: States, along: str, across: str) -> float:
+    knots = np.unique(curve[along])
+    low, high = _envelope(curve[along], curve[across], knots)
+    return float(np.trapezoid(high - low, knots))
 
 
 def _direction(curve: States, inputs: Sequence[str]) -> tuple[tuple[str, str], float]:
     """The better of the two ways to lay a strip, and how much of that strip the curve fills."""
     first, second = inputs
-    area, other = _strip([curve], first, second)[1], _strip([curve], second, first)[1]
+    area, other = _area(curve, first, second), _area(curve, second, first)
     filled = abs(float(np.trapezoid(curve[second] - curve[second].mean(), curve[first])))
     return ((first, second), filled / area) if area <= 1.003 * other else ((second, first), filled / other)
 
@@ -126,5 +139,5 @@ def strips(
         if piece is None and _direction(curves[0], inputs)[1] < 0.995:
             curves = [border(chart, side, *ends) for ends in pairwise(np.linspace(0, 1, 9))]
         for curve in curves:
-            found.append(_strip([curve, moved(curve)], *_direction(curve, inputs)[0], mine)[0])
+            found.append(_strip([curve, moved(curve)], *_direction(curve, inputs)[0], mine))
     return tuple(found)

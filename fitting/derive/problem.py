@@ -66,8 +66,8 @@ def prepare(job: Job) -> Problem:
     problem = Problem(job, charts, checks)
     for check in checks:
         with _place(job, check.cell.name):
-            if check.point and not np.isfinite(problem.point(check).states["T"]).all():
-                raise InputError(f"{check.name} is no state of the reference; correct the fixed point")
+            if check.point and not charts[check.cell.region].reaches(problem.point(check).states).all():
+                raise InputError(f"{check.name} is no state in or next to the region; correct the fixed point")
             if check.kind in ("state", "consistency", "chain") and not check.seam:
                 _refuse(job, check, charts[check.cell.region], samples[check.cell.region])
     return problem

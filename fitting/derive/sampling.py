@@ -104,7 +104,10 @@ def twins(chart: Chart, labels: Labels, a: Array, b: Array, cut: Indices, steps:
         same = (labels(chart.at(middle))[row, cut] == side)[:, None]
         a, b = np.where(same, middle, a), np.where(same, b, middle)
     place = np.r_[a, b]
-    return Sample(place, chart.at(place), np.r_[row + len(a), row])
+    states = chart.at(place)
+    # Where the reference itself jumps, as IF97 does at the critical point, the two are no neighbours.
+    close = np.tile(np.abs(np.diff(states["s"].reshape(2, -1), axis=0)[0]) < 5e-3 * chart.reference.R, 2)
+    return Sample(place, states, np.where(close, np.r_[row + len(a), row], -1))
 
 
 def _with_twins(chart: Chart, sample: Sample, labels: Labels, most: int, rng: np.random.Generator) -> Sample:

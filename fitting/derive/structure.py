@@ -6,7 +6,7 @@ different lengths compare by the length at which each would be expected to meet 
 at one term fewer than the shortest equation that has met it. The archive keeps the best of each length.
 """
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -135,10 +135,33 @@ class _Search:
             shifts, terms = kept, ancestor.terms if bank.name == ancestor.bank.name else terms
         return Fit(frame, bank, shifts, terms, np.empty(0))
 
+    def survivors(self) -> list[Lineage]:
+        """The best lineages, best first. No frame may crowd out the others."""
+        room = int(P("ROOM", 3)) if isinstance(self.subject.frames, Frames) else 10
+        kept: dict[Hashable, list[Lineage]] = {}
+        for lineage in sorted(self.lineages, key=lambda x: self.promise(x.best)):
+            kin = kept.setdefault(lineage.best.frame, [])
+            if len(kin) < room + (lineage.age < 4) and all(x.best.structure != lineage.best.structure for x in kin):
+                kin.append(lineage)
+        return sorted((x for kin in kept.values() for x in kin), key=lambda x: self.promise(x.best))[:_POPULATION]
+
+    def crossed(self, parent: Fit) -> Fit:
+        """With the terms of a good mate as well. The regression drops those that it needs least."""
+        mates = [
+            x.best
+            for x in self.lineages
+            if np.array_equal(x.best.bank.exponents[-1], parent.bank.exponents[-1])
+            and x.best.bank.name == parent.bank.name
+        ]
+        if not mates:
+            return parent
+        extra = np.setdiff1d(mates[min(self.rng.geometric(0.3), len(mates)) - 1].terms, parent.terms)
+        return replace(parent, terms=np.r_[parent.terms, extra], coefficients=np.r_[parent.coefficients, 0.0 * extra])
+
     def choose(self, exploring: bool) -> Lineage:
         """Take a lineage out of the population, or found one."""
         rng = self.rng
-        self.lineages = ranked = sorted(self.lineages, key=lambda x: self.promise(x.best))[:_POPULATION]
+        self.lineages = ranked = self.survivors()
         if not ranked or rng.random() < (P("NEW0", 0.5) if exploring else P("NEW", 0.17)):
             alone = not ranked or rng.random() < (0.7 if exploring else 0.1)
             fit = self.founder(None if alone else ranked[min(rng.geometric(0.35), len(ranked)) - 1].best)
@@ -169,10 +192,15 @@ class _Search:
 
     def round(self, exploring: bool) -> None:
         old = self.choose(exploring)
-        mutate = old.idle > 1 and self.rng.random() < 0.3
+        mutate = old.idle > 1 and self.rng.random() < P("MUT", 0.3)
         mutations = int(self.rng.integers(1 + len(old.parent) // 2)) if mutate else 0
         exchanges = int(P("STEPS", 300)) if old.age > 1 else 120
-        fit = self.child(old.parent, self.size(old.parent), exchanges, mutations, old.best if old.age else None)
+        parent = (
+            self.crossed(old.parent)
+            if old.idle > 1 and not mutate and self.rng.random() < P("CROSS", 0.4)
+            else old.parent
+        )
+        fit = self.child(parent, self.size(old.parent), exchanges, mutations, old.best if old.age else None)
         if fit is None:
             self.lineages += [replace(old, age=old.age + 1, idle=old.idle + 1)] * bool(old.age)
             return
@@ -180,7 +208,7 @@ class _Search:
         # A lineage must follow the length that is aimed at, even if its old equation looked a little better.
         best = fit if loss < (0 if len(fit) == len(old.best) else 1) else old.best
         self.lineages.append(
-            Lineage(best, fit if loss < 0.5 else best, old.age + 1, 0 if loss < -0.03 else old.idle + 1)
+            Lineage(best, fit if loss < P("DRIFT", 0.5) else best, old.age + 1, 0 if loss < -0.03 else old.idle + 1)
         )
 
     def neighbours(self, rounds: int, changes: tuple[int, ...]) -> None:

@@ -12,6 +12,7 @@ from fitting.equations.equation import Chain, Equation
 from fitting.equations.evaluator import Evaluator
 from fitting.equations.program import Program, Route
 from fitting.equations.properties import FROM_GIBBS, GIBBS, UNITS, Function
+from fitting.equations.whole import Phases
 from fitting.errors import InputError, RangeError
 from fitting.terms.jet import Array
 
@@ -139,6 +140,7 @@ class EquationSet:
     met: bool | None = None
     _errors: tuple[Measured, ...] = ()
     _record: Mapping[str, Any] = field(default_factory=dict)
+    _phases: Phases | None = None
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{equation.name} in {len(equation)} terms" for equation in self._equations)

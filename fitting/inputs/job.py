@@ -14,6 +14,7 @@ from fitting.inputs.references import read_reference
 from fitting.inputs.regions import read_region
 from fitting.inputs.schema import JobTable, validated
 from fitting.inputs.wanted import read_wanted
+from fitting.inputs.whole import is_whole, read_saturation
 from fitting.terms.bank import Bank
 from fitting.terms.bank_file import bank_from
 
@@ -61,11 +62,7 @@ def _as_json(document: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _refuse_unsupported(source: Mapping[str, Any]) -> None:
-    region, reference = source.get("region"), source.get("reference")
-    if isinstance(region, dict) and region.get("phase") == "all":
-        raise InputError('region.phase: "all" is not supported; write one job for "liquid" and one for "vapour"')
-    if "saturation" in source:
-        raise InputError("saturation: equations for the saturation lines are not supported; leave the table out")
+    reference = source.get("reference")
     if isinstance(reference, dict) and "table" in reference:
         raise InputError('reference.table: fitting to tables is not supported; name an equation, like eos = "IAPWS-95"')
 
@@ -77,7 +74,8 @@ def _job(document: Mapping[str, Any], default_name: str, origin: str, folder: Pa
     with place("name"):
         name = check_name(default_name if table.name is None else table.name)
     reference = read_reference(table.reference, table.reference_state)
-    region = read_region(table.region, reference, "region")
+    bounds = {key: x for key, x in table.region.items() if key != "phase" or not is_whole(table.region)}
+    region = read_region(bounds, reference, "region")
     banks: dict[str, Any] = {}
 
     def bank(given: str, function: Function) -> Bank:
@@ -88,8 +86,11 @@ def _job(document: Mapping[str, Any], default_name: str, origin: str, folder: Pa
             return bank_from(banks[given], Path(given).name.removesuffix(".toml"), str(function))
 
     wanted = read_wanted(table.equation, reference, region, bank)
+    saturation = read_saturation(table, reference, region, wanted)
     if unused := set(table.banks) - set(banks):
         raise InputError(f"banks: no equation names {quoted(min(unused))}; add bank = {quoted(min(unused))} to one")
     # With its name and its banks inside it, the record is a job that needs no other file.
     source |= {"name": name} | ({"banks": banks} if banks else {})
-    return Job(name, reference, region, wanted, table.description, table.form, table.minimise, origin, source)
+    return Job(
+        name, reference, region, wanted, table.description, table.form, table.minimise, origin, source, saturation
+    )

@@ -21,7 +21,9 @@ _OPEN = (-math.inf, math.inf)
 def require(reference: Reference, properties: Iterable[str]) -> None:
     for name in sorted(properties):
         if name == "x":
-            raise InputError("x belongs to wet states, which jobs do not cover; use a property of a single phase")
+            raise InputError(
+                'x is not fitted: it follows from the saturation lines of a job with phase = "all"; leave it out'
+            )
         if not reference.has(name):
             raise InputError(f"{reference.name} has no {name}; leave it out, or choose a reference that has it")
 
@@ -66,7 +68,9 @@ def read_ends(given: Any, name: str) -> tuple[float, float]:
 
 def read_phase(given: Any) -> Literal["liquid", "vapour"] | None:
     if given is not None and str(given).lower() not in _PHASES:
-        raise InputError(f'{quoted(given)} is not a phase; write "liquid" or "vapour", or leave the key out')
+        raise InputError(
+            f'{quoted(given)} is not a phase; write "liquid" or "vapour", "all" for a whole job, or leave the key out'
+        )
     return _PHASES.get(str(given).lower())
 
 

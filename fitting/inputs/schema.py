@@ -58,6 +58,10 @@ class HelmholtzTable(ReferenceTable):
     variables: dict[str, str | float] = {}
 
 
+class SaturationTable(Table):
+    tolerance: Any
+
+
 class JobTable(Table):
     name: str | None = None
     description: str = ""
@@ -66,7 +70,8 @@ class JobTable(Table):
     reference: dict[str, Any]
     reference_state: Any = None
     region: dict[str, Any] = {}
-    equation: list[dict[str, Any]] = Field(min_length=1, max_length=MAX_EQUATIONS)
+    equation: list[dict[str, Any]] = Field([], max_length=MAX_EQUATIONS)
+    saturation: dict[str, Any] | None = None
     banks: dict[str, dict[str, Any]] = {}
 
 
@@ -81,6 +86,7 @@ _EXAMPLES = {
     "via": 'via = ["p(h,s)", "T(p,h)"]',
     "fixed": 'fixed = [{ T = "647.096 K", rho = "322 kg/m3", tolerance = "0.5 mK" }]',
     "value": '{ value = "10 mK", where = "p <= 1 MPa" }',
+    "saturation": 'a table [saturation.tolerance] with entries such as T = "5 mK"',
     "banks": "a table [banks.NAME] for each bank",
     "T_critical": 'T_critical = "369.89 K"',
     "p_critical": 'p_critical = "42.5 bar"',

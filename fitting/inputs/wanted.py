@@ -43,7 +43,9 @@ def _function(text: str, reference: Reference, spellings: list[Function]) -> Fun
     function = Function.parse(text)
     properties = {function.output, *function.inputs}
     if len(function.inputs) != 2:
-        raise InputError(f'{function} has one input, and a single-phase state needs two; write it like "T(p,h)"')
+        raise InputError(
+            f'{function} has one input, and a single-phase state needs two; write it like "T(p,h)", or ask for saturation lines in [saturation.tolerance]'
+        )
     if {"v", "rho"} <= properties:
         raise InputError(f"{function} names both v and rho, which say the same; replace one of them")
     require(reference, properties)
