@@ -72,7 +72,7 @@ def derive(
 
 def _subject(job: Job, wanted: Wanted, held: Sequence[Held]) -> Subject:
     data = regression_data(wanted, held, None)
-    return Subject(wanted.function, data, frames_for(job, wanted, data), job.minimise == "operations")
+    return Subject(wanted.function, data, frames_for(job, wanted, data), float(job.minimise == "operations"))
 
 
 def structure_optimization(run: _Run) -> Populations:

@@ -48,16 +48,17 @@ def reference_data(problem: Problem, rng: np.random.Generator) -> list[Held]:
     return held
 
 
-def _guard(inputs: Sequence[States]) -> States:
+def guard_of(inputs: Sequence[States]) -> States:
     """The outermost inputs, moved a little further out: an equation's callers do not hit its range exactly."""
     columns = {name: np.concatenate([some[name] for some in inputs]) for name in inputs[0]}
     angles = np.linspace(0, 2 * np.pi, 48, endpoint=False)
     outer = [np.arange(min(40, len(next(iter(columns.values())))))]
     for bent in (False, True):
-        x, y = (np.log(v) if bent and v.min() > 0 else v for v in columns.values())
-        outer.append((np.c_[np.cos(angles) / np.ptp(x), np.sin(angles) / np.ptp(y)] @ np.array([x, y])).argmax(axis=1))
+        axes = [np.log(v) if bent and v.min() > 0 else v for v in columns.values()]
+        reach = [np.outer(turn(angles), x / np.ptp(x)) for turn, x in zip((np.cos, np.sin), axes, strict=False)]
+        outer.append(np.sum(reach, axis=0).argmax(axis=1))
     index, guard = np.unique(np.concatenate(outer)), {}
-    for signs, (name, v) in zip(([-1, -1, 1, 1], [-1, 1, -1, 1]), columns.items(), strict=True):
+    for signs, (name, v) in zip(([-1, -1, 1, 1], [-1, 1, -1, 1]), columns.items(), strict=False):
         margin = np.minimum(1e-3 * np.ptp(v), 0.01 * v[index] if v.min() > 0 else np.full(len(index), np.inf))
         guard[name] = (v[index] + np.outer(signs, margin)).ravel()
     return guard
@@ -115,7 +116,7 @@ def regression_data(wanted: Wanted, held: Sequence[Held], forward: Model | None)
         blocks.append(rows)
         places.append(one.sample.place + np.array([3 * number + 1, 0, 0]))
         seen += [inputs, {name: true[name] for name in names}]
-    return Data(stack(blocks), np.concatenate(base), np.vstack(places), _guard(seen))
+    return Data(stack(blocks), np.concatenate(base), np.vstack(places), guard_of(seen))
 
 
 def frames_for(job: Job, wanted: Wanted, data: Data) -> Frames | Banks:
@@ -127,8 +128,10 @@ def frames_for(job: Job, wanted: Wanted, data: Data) -> Frames | Banks:
         banks = [bank for name, bank in bundled_banks().items() if name.startswith("gibbs-")]
     if banks:
         return Banks(tuple(bank.bound(constants) for bank in banks))
-    some = np.arange(0, len(data.pool), 3)
-    some = np.union1d(
-        some, [f(x) for x in (*data.pool.inputs.values(), data.pool.target) for f in (np.argmin, np.argmax)]
-    )
-    return Frames(subset(data.pool.inputs, some), data.pool.target[some], job.form == "free")
+    return all_frames(data.pool, job.form == "free")
+
+
+def all_frames(pool: Rows, free: bool) -> Frames:
+    extremes = [f(x) for x in (*pool.inputs.values(), pool.target) for f in (np.argmin, np.argmax)]
+    some = np.union1d(np.arange(0, len(pool), 1 + len(pool) // 2500), extremes)
+    return Frames(subset(pool.inputs, some), pool.target[some], free)

@@ -34,7 +34,7 @@ def window(fit: Fit, data: Data, rng: np.random.Generator) -> Indices:
     distance = np.sum(
         [np.abs(a[:, None] - x) for a, x in zip(anchors, places, strict=True)], axis=0, dtype=np.int16
     ).min(axis=0)
-    spread = float(__import__("os").environ.get("SPREAD", 1.5)) * np.exp(rng.normal(0, 0.5))
+    spread = 1.8 * np.exp(rng.normal(0, 0.5))
     order = np.where(distance == 0, -np.inf, distance - spread * rng.gumbel(size=len(fine)))
     return np.sort(fine[np.argpartition(order, _WINDOW)[:_WINDOW]])
 

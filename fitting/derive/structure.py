@@ -18,9 +18,6 @@ from fitting.derive.weighting import Data, Regression, correct_weights, steady_e
 from fitting.equations.properties import Function
 from fitting.equations.scheme import operations
 from fitting.terms.frames import Banks, Frames
-import os
-
-P = lambda k, d: float(os.environ.get(k, d))
 
 # The pool's states miss the very top of each peak.
 GOAL = 0.99
@@ -31,17 +28,16 @@ _OPERATIONS_PER_TERM = 2.5
 
 @dataclass(frozen=True)
 class Subject:
-    """One equation to search for."""
+    """One equation to search for. Its cost is its terms, or by the part `haste` its operations."""
 
     function: Function
     data: Data
     frames: Frames | Banks
-    count_operations: bool = False
+    haste: float = 0.0
 
     def cost(self, fit: Fit) -> float:
-        if not self.count_operations:
-            return float(len(fit))
-        return operations(fit.equation("", self.function)) / _OPERATIONS_PER_TERM
+        count = operations(fit.equation("", self.function)) if self.haste else 0.0
+        return (1 - self.haste) * len(fit) + self.haste * count / _OPERATIONS_PER_TERM
 
 
 @dataclass(frozen=True)
@@ -107,7 +103,7 @@ class _Search:
         if not self.archive:
             return None
         leader = min(self.archive, key=self.promise)
-        model = parent if np.isfinite(parent.cost) and self.subject.count_operations else leader
+        model = parent if np.isfinite(parent.cost) and self.subject.haste else leader
         met = min((x.cost for x in self.archive if x.ratio <= GOAL), default=np.inf)
         change = min(round(self.promise(model) - model.cost), np.floor(met - 0.01 - model.cost))
         return int(np.clip(len(model) + change, max(1, len(model) // 2), MAX_TERMS))
@@ -115,7 +111,7 @@ class _Search:
     def founder(self, ancestor: Fit | None) -> Fit:
         rng, frames = self.rng, self.subject.frames
         frame: Any = frames.draw(rng) if ancestor is None else ancestor.frame
-        if ancestor is not None and rng.random() < P("VARY", 0.65):
+        if ancestor is not None and rng.random() < 0.65:
             frame = frames.vary(frame, rng)
         bank = frames.bank(frame)
         assert bank is not None
@@ -137,7 +133,7 @@ class _Search:
 
     def survivors(self) -> list[Lineage]:
         """The best lineages, best first. No frame may crowd out the others."""
-        room = int(P("ROOM", 3)) if isinstance(self.subject.frames, Frames) else 10
+        room = 3 if isinstance(self.subject.frames, Frames) else 10
         kept: dict[Hashable, list[Lineage]] = {}
         for lineage in sorted(self.lineages, key=lambda x: self.promise(x.best)):
             kin = kept.setdefault(lineage.best.frame, [])
@@ -162,12 +158,12 @@ class _Search:
         """Take a lineage out of the population, or found one."""
         rng = self.rng
         self.lineages = ranked = self.survivors()
-        if not ranked or rng.random() < (P("NEW0", 0.5) if exploring else P("NEW", 0.17)):
+        if not ranked or rng.random() < (0.5 if exploring else 0.17):
             alone = not ranked or rng.random() < (0.7 if exploring else 0.1)
             fit = self.founder(None if alone else ranked[min(rng.geometric(0.35), len(ranked)) - 1].best)
             return Lineage(fit, fit)
         ages, idle = np.array([(x.age, x.idle) for x in ranked]).T
-        doubt = P("OPT", 6) / (1 + ages) ** 0.7 - P("IDLE", 0.3) * np.log1p(idle) + 0.2 * rng.gumbel(size=len(ranked))
+        doubt = 6 / (1 + ages) ** 0.7 - 0.3 * np.log1p(idle) + 0.2 * rng.gumbel(size=len(ranked))
         return ranked.pop(int(np.argmin([self.promise(x.best) for x in ranked] - len(ranked[0].best) / 20 * doubt)))
 
     def child(self, parent: Fit, size: int | None, exchanges: int, mutations: int, rival: Fit | None) -> Fit | None:
@@ -192,14 +188,11 @@ class _Search:
 
     def round(self, exploring: bool) -> None:
         old = self.choose(exploring)
-        mutate = old.idle > 1 and self.rng.random() < P("MUT", 0.3)
+        mutate = old.idle > 1 and self.rng.random() < 0.3
         mutations = int(self.rng.integers(1 + len(old.parent) // 2)) if mutate else 0
-        exchanges = int(P("STEPS", 300)) if old.age > 1 else 120
-        parent = (
-            self.crossed(old.parent)
-            if old.idle > 1 and not mutate and self.rng.random() < P("CROSS", 0.4)
-            else old.parent
-        )
+        # A frame has to prove itself before it is worth a long walk.
+        exchanges = min(120 + 60 * old.age, 40 * len(old.parent) + 120)
+        parent = self.crossed(old.parent) if old.idle > 1 and not mutate and self.rng.random() < 0.4 else old.parent
         fit = self.child(parent, self.size(old.parent), exchanges, mutations, old.best if old.age else None)
         if fit is None:
             self.lineages += [replace(old, age=old.age + 1, idle=old.idle + 1)] * bool(old.age)
@@ -208,7 +201,7 @@ class _Search:
         # A lineage must follow the length that is aimed at, even if its old equation looked a little better.
         best = fit if loss < (0 if len(fit) == len(old.best) else 1) else old.best
         self.lineages.append(
-            Lineage(best, fit if loss < P("DRIFT", 0.5) else best, old.age + 1, 0 if loss < -0.03 else old.idle + 1)
+            Lineage(best, fit if loss < 0.5 else best, old.age + 1, 0 if loss < -0.03 else old.idle + 1)
         )
 
     def neighbours(self, rounds: int, changes: tuple[int, ...]) -> None:
@@ -218,7 +211,7 @@ class _Search:
             near = sorted(self.archive, key=lambda x: (abs(len(x) - size) > 1, self.promise(x)))
             parent = near[min(self.rng.geometric(0.5), len(near)) - 1]
             if 1 <= size <= MAX_TERMS:
-                self.child(parent, size, 300, 0, None)
+                self.child(parent, size, 400, 0, None)
 
 
 def optimize_structure(

@@ -29,29 +29,36 @@ class Rows:
     """At each pair of inputs the output shall be `target`, within `tolerance`.
 
     For g(T,p), `functional` has six lines, which multiply g and its derivatives in the order of `Jet.parts`.
+    A row with a `step` other than 0 is about a difference: when the last input moves by `step`, the output shall move
+    from `target` by `rise`, within `tolerance`.
     """
 
     inputs: Mapping[str, Array]
     target: Array
     tolerance: Array
     functional: Array | None = None
+    step: Array | None = None
+    rise: Array | None = None
 
     def __len__(self) -> int:
         return len(self.target)
 
     def take(self, index: Indices) -> "Rows":
-        functional = None if self.functional is None else self.functional[:, index]
+        optional = [None if x is None else x[..., index] for x in (self.functional, self.step, self.rise)]
         inputs = {name: x[index] for name, x in self.inputs.items()}
-        return Rows(inputs, self.target[index], self.tolerance[index], functional)
+        return Rows(inputs, self.target[index], self.tolerance[index], *optional)
 
 
 def stack(blocks: list[Rows]) -> Rows:
     functionals = [block.functional for block in blocks if block.functional is not None]
+    differences = any(block.step is not None for block in blocks)
     return Rows(
         {name: np.concatenate([block.inputs[name] for block in blocks]) for name in blocks[0].inputs},
         np.concatenate([block.target for block in blocks]),
         np.concatenate([block.tolerance for block in blocks]),
         np.hstack(functionals) if functionals else None,
+        np.concatenate([np.zeros(len(x)) if x.step is None else x.step for x in blocks]) if differences else None,
+        np.concatenate([np.zeros(len(x)) if x.rise is None else x.rise for x in blocks]) if differences else None,
     )
 
 
@@ -155,6 +162,15 @@ def design(bank: Bank, shifts: Array, terms: Indices, rows: Rows) -> tuple[Array
 
 
 def _plain(bank: Bank, shifts: Array, terms: Indices, rows: Rows, shape: tuple[int, ...]) -> tuple[Array, Array, Array]:
+    if rows.step is not None and rows.rise is not None:
+        last, pairs = list(rows.inputs)[-1], np.flatnonzero(rows.step)
+        ends = Rows({**rows.inputs, last: rows.inputs[last] + rows.step}, rows.target + rows.rise, rows.tolerance)
+        V, y, weight = _plain(bank, shifts, terms, ends, shape)
+        starts = Rows(rows.inputs, rows.target, 1e-3 * rows.tolerance).take(pairs)
+        V0, y0, _ = _plain(bank, shifts, terms, starts, (*shape[:-1], len(pairs)))
+        V.reshape(len(V), *shape)[..., pairs] -= V0.reshape(len(V), *shape[:-1], len(pairs))
+        y[..., pairs] -= y0
+        return V, y, weight
     scope = _scope(bank, shifts, rows.inputs)
     low, high = (evaluate(bank.inverse, scope | {"result": rows.target + x}) for x in (-rows.tolerance, rows.tolerance))
     V = _terms([evaluate(factor, scope) for factor in bank.factors], bank.exponents[terms], shape)

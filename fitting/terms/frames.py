@@ -95,7 +95,7 @@ class Frames:
         width = self._width(name)
         bend = _pick(rng, self._bends(name)) if free else "none"
         shear = None
-        if free and rng.random() < 0.7:
+        if free and len(self.inputs) == 2 and rng.random() < 0.7:
             (other,) = set(self.inputs) - {name}
             shear = _pick(rng, {k: odds for k, odds in self._bends(other).items() if not k.startswith("shifted")})
         aim = _pick(rng, {"zero": 3, "output": 2, "axis": 1}) if shear else "zero"
@@ -103,7 +103,11 @@ class Frames:
         place = _pick(rng, {"below": 3, "above": 2, "inside": 1.5, "plain": plain, "exp": 1.0 * free})
         if place == "plain":
             return Variable(place=place, step=_pick(rng, {1.0: 2, 0.5: 2, 0.25: 1}))
-        step = _pick(rng, {1.0: 8, 0.5: 1, 0.25: 0.3}) if place in ("below", "above") else 1.0
+        step = (
+            _pick(rng, {1.0: 8 if len(self.inputs) == 2 else 1, 0.5: 1, 0.25: 0.3})
+            if place in ("below", "above")
+            else 1.0
+        )
         return Variable(bend, shear, aim, place, step)
 
     def _result(self, frame: Frame, rng: np.random.Generator) -> Frame:
@@ -181,7 +185,7 @@ class Frames:
     def bank(self, frame: Frame) -> Bank | None:
         """None if the frame needs too many constants."""
         if frame not in self._banks:
-            labels = ("x", "y")
+            labels = ("x", "y")[: len(self.inputs)]
             built = [self._text(*x) for x in zip(self.inputs, frame.variables, labels, strict=True)]
             shifts = [shift for _, some in built for shift in some]
             body = "exp(sum)" if frame.power == _EXP else f"sum**{frame.power!r}"
