@@ -48,10 +48,10 @@ def truth(graph: Graph, value: bool) -> int:
     return graph.apply("<" if value else ">", graph.zero, graph.one)
 
 
-def within(graph: Graph, equation: Equation) -> int:
-    """Whether a state lies in an equation's range. Plain comparisons make that false for NaN in every language."""
+def within(graph: Graph, union: Sequence[Strip]) -> int:
+    """Whether a state lies in a range. Plain comparisons make that false for NaN in every language."""
     strips = []
-    for strip in equation.range:
+    for strip in union:
         x, y = graph.input(strip.along), graph.input(strip.across)
         low, high = _edges(graph, strip, x)
         pairs = [(graph.number(strip.knots[0]), x), (x, graph.number(strip.knots[-1])), (low, y), (y, high)]

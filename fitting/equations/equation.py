@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fitting.equations.properties import Function, gibbs_properties
-from fitting.terms.expression import Expr, count_numbers, evaluate, show
+from fitting.terms.expression import Expr, count_numbers, evaluate, names, show
 from fitting.terms.jet import Array, Jet, as_jet
 
 Mask = NDArray[np.bool_]
@@ -64,8 +64,14 @@ class Equation:
         """The numbers in the variables and the result: what the count of terms leaves out."""
         return count_numbers(self.result) + sum(count_numbers(x) for _, x in self.variables)
 
+    @property
+    def borrowed(self) -> list[str]:
+        """The earlier saturation curves that the variables name. A state must hold their values too."""
+        used = {name for _, expr in self.variables for name in names(expr)}
+        return sorted(used - {*self.function.inputs, *dict(self.variables)})
+
     def _scope(self, state: Mapping[str, Any]) -> dict[str, Any]:
-        scope = {name: state[name] for name in self.function.inputs}
+        scope = {name: state[name] for name in (*self.function.inputs, *self.borrowed)}
         for name, expr in self.variables:
             scope[name] = evaluate(expr, scope)
         return scope

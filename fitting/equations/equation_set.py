@@ -1,7 +1,7 @@
 """A set of equations, called by property: `steam.T(p=3e6, h=3e6)`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,20 +12,22 @@ from fitting.equations.equation import Chain, Equation
 from fitting.equations.evaluator import Evaluator
 from fitting.equations.program import Program, Route
 from fitting.equations.properties import FROM_GIBBS, GIBBS, UNITS, Function
-from fitting.equations.whole import Phases
+from fitting.equations.whole import PHASES, Phases
+from fitting.equations.whole_program import WholeProgram
 from fitting.errors import InputError, RangeError
 from fitting.terms.jet import Array
 
-__all__ = ["Chain", "EquationSet", "Measured", "NamedEquation", "choose"]
+__all__ = ["Chain", "EquationSet", "Measured", "NamedEquation", "State", "choose"]
 
 
 @dataclass(frozen=True)
 class Measured:
     """The verified error of one property of an equation, or of a chain, seam or fixed point.
 
-    `kind` is state, consistency, chain, seam, point or stability. `ratio` and `rms` are error/tolerance; `error` and
-    `tolerance`, in SI, belong to the state `at`, where the ratio peaks. `largest` and `largest_relative` are the
-    largest errors anywhere, whatever the tolerance there. An equation that is undefined somewhere has infinite errors.
+    `kind` is state, consistency, chain, seam, point or stability, and in a whole-fluid set also saturation, wet, jump
+    or monotony. `ratio` and `rms` are error/tolerance; `error` and `tolerance`, in SI, belong to the state `at`, where
+    the ratio peaks. `largest` and `largest_relative` are the largest errors anywhere, whatever the tolerance there.
+    An equation that is undefined somewhere has infinite errors.
     """
 
     name: str
@@ -104,11 +106,28 @@ class _Cache(dict[Any, _Answer]):
 
 
 @dataclass(frozen=True)
+class State:
+    """States of a whole-fluid set, as floats or arrays. `phase` is "liquid", "wet", "vapour" or, from the critical
+    pressure up, "supercritical"; it is "" where the properties are NaN. What the set cannot give is None."""
+
+    phase: Any
+    p: Any
+    x: Any
+    T: Any = None
+    v: Any = None
+    rho: Any = None
+    h: Any = None
+    s: Any = None
+    u: Any = None
+    g: Any = None
+
+
+@dataclass(frozen=True)
 class NamedEquation:
     """One equation of a set, as `steam["T2a(p,h)"]` gives it. Call it with its inputs; print it to read it."""
 
     _equation: Equation
-    _answers: _Cache = field(default_factory=_Cache, compare=False)
+    _set: "EquationSet" = field(compare=False)
 
     def __len__(self) -> int:
         return len(self._equation)
@@ -120,9 +139,10 @@ class NamedEquation:
         name, function = self._equation.name, self._equation.function
         if set(inputs) != set(function.inputs):
             raise InputError(f"{name} takes {' and '.join(function.inputs)} as keywords")
-        if name not in self._answers:
-            self._answers[name] = _Answer(name, Program((self._equation,)).named(self._equation))
-        return self._answers[name](inputs, outside)
+        answers = self._set._answers
+        if name not in answers:
+            answers[name] = _Answer(name, self._set._program().named(self._equation))
+        return answers[name](inputs, outside)
 
 
 @dataclass(frozen=True, repr=False)
@@ -149,7 +169,7 @@ class EquationSet:
     def __getitem__(self, name: str) -> NamedEquation:
         for equation in self._equations:
             if equation.name == name:
-                return NamedEquation(equation, self._answers)
+                return NamedEquation(equation, self)
         raise KeyError(f"{self.name} has no equation {name!r}; it has {', '.join(e.name for e in self._equations)}")
 
     def __getattr__(self, output: str) -> Callable[..., Any]:
@@ -159,6 +179,49 @@ class EquationSet:
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *UNITS]
+
+    def derivative(self, output: str, along: str, /, *, outside: str = "raise", **inputs: ArrayLike) -> Any:
+        """A first derivative in one input, at a constant other: `derivative("rho", "p", p=p, h=h)` is (d rho/dp)_h.
+        `output` is a property, or the name of an equation or curve."""
+        key = ("derivative", output, along, *inputs)
+        if key not in self._answers:
+            if along not in inputs:
+                raise InputError(f"derivative of {output} in {along}: {along} must be among the inputs, as a keyword")
+            named = [x for x in self._equations if x.name == output and set(x.function.inputs) == set(inputs)]
+            route = self._program().named(named[0]) if named else self._route(Function(output, tuple(inputs)))
+            self._answers[key] = _Answer(f"d{output}/d{along}", replace(route, value=route.value.derivative(along)))
+        return self._answers[key](inputs, outside)
+
+    def state(self, *, outside: str = "raise", **inputs: ArrayLike) -> State:
+        """The phase and every property that a whole-fluid set gives from p and h, or from p and s."""
+        key = ("phase", *inputs)
+        if key not in self._answers:
+            program, Y = self._program(), "".join(set(inputs) - {"p"})
+            phase = program.phase(Y) if isinstance(program, WholeProgram) and "p" in inputs else None
+            if phase is None:
+                raise InputError(
+                    f"{self.name} has no state({', '.join(inputs)}); state takes p and h, or p and s, "
+                    'and needs a set derived with phase = "all" and an equation in those inputs'
+                )
+            for output in ("T", "v", "h", "s"):
+                if output != Y and (route := program.route(Function(output, ("p", Y)))):
+                    self._answers[output, *inputs] = _Answer(str(route.function), route)
+            self._answers[key] = _Answer("state", replace(self._route(Function("x", ("p", Y))), value=phase))
+        number = np.nan_to_num(self._answers[key](inputs, outside)).astype(int)
+        outputs = ["x", *(x for x in ("T", "v", "h", "s") if (x, *inputs) in self._answers)]
+        found: dict[str, Any] = {x: self._property(x, outside="extrapolate", **inputs) for x in outputs} | inputs
+        found = {name: np.where(number > 0, np.asarray(x, float), np.nan) for name, x in found.items()}
+        with np.errstate(all="ignore"):
+            found |= {"rho": 1 / found["v"]} if "v" in found else {}
+            found |= {"u": found["h"] - found["p"] * found["v"]} if found.keys() >= {"h", "v"} else {}
+            found |= {"g": found["h"] - found["T"] * found["s"]} if found.keys() >= {"h", "T", "s"} else {}
+        found["phase"] = np.array(["", *PHASES])[number]
+        return State(**{name: x if number.ndim else x.item() for name, x in found.items()})
+
+    def _program(self, open_coefficients: bool = False) -> Program:
+        if self._phases is None:
+            return Program(self._equations, self._chains, open_coefficients)
+        return WholeProgram(self._equations, self._chains, open_coefficients, phases=self._phases)
 
     @cached_property
     def _answers(self) -> _Cache:
@@ -172,7 +235,7 @@ class EquationSet:
         return self._answers[key](inputs, outside)
 
     def _route(self, wanted: Function) -> Route:
-        if route := Program(self._equations, self._chains).route(wanted):
+        if route := self._program().route(wanted):
             return route
         offered = [str(x.function) for x in self._equations] + [str(x.function) for x in self._chains]
         also = f", and from g(T,p) {', '.join(FROM_GIBBS[1:])}" if self._pieces(GIBBS) else ""

@@ -12,13 +12,15 @@ from typing import Any
 import numpy as np
 
 from fitting.equations.routine import Routine, run
-from fitting.equations.source import Syntax, listing, statements
+from fitting.equations.source import Syntax, listing, statements, written
 from fitting.terms.jet import Array
 
 # Compiling takes about a second. It starts once a routine has seen this many states, which suggests more to come.
 COMPILE_AFTER = 100_000
 # NumPy keeps every intermediate array; blocks of this length stay in the cache.
 _BLOCK = 4096
+# Branches take longer to compile, and they cut NumPy's blocks into short pieces.
+_BRANCH_PATIENCE, _BRANCH_BLOCK = 10, 16000
 _SYNTAX = Syntax({"if": "{1} if {0} else {2}"})
 
 
@@ -26,6 +28,7 @@ class Evaluator:
     def __init__(self, routine: Routine) -> None:
         self._routine = routine
         self._states = 0
+        self._branches = routine.branches
 
     def scalar(self, *inputs: float) -> Any:
         try:
@@ -36,7 +39,7 @@ class Evaluator:
     def array(self, inputs: Sequence[Array]) -> Any:
         """For contiguous arrays of one length."""
         self._states += len(inputs[0])
-        if self._states < COMPILE_AFTER:
+        if self._states < COMPILE_AFTER * (_BRANCH_PATIENCE if self._branches else 1):
             return self._numpy(inputs)
         out = self._empty(len(inputs[0]))
         self._compiled(out, *inputs)
@@ -46,9 +49,9 @@ class Evaluator:
         return np.empty(length, float if self._routine.unit else bool)
 
     def _numpy(self, inputs: Sequence[Array]) -> Any:
-        out = self._empty(len(inputs[0]))
-        for start in range(0, len(out), _BLOCK):
-            block = slice(start, start + _BLOCK)
+        out, length = self._empty(len(inputs[0])), _BRANCH_BLOCK if self._branches else _BLOCK
+        for start in range(0, len(out), length):
+            block = slice(start, start + length)
             out[block] = run(self._routine, {n: x[block] for n, x in zip(self._routine.inputs, inputs, strict=True)})
         return out
 
@@ -63,7 +66,7 @@ class Evaluator:
         import numba
 
         # Only a loop with everything inlined is vectorised.
-        jit = numba.njit(error_model="numpy", fastmath={"contract"}, forceinline=True, nogil=True)
+        jit = numba.njit(error_model="numpy", fastmath={"contract"}, forceinline=not self._branches, nogil=True)
         scope = self._define(jit, np.array)
         scope["locate"] = jit(_locate)
         # One signature for all arrays: Numba would compile again for each mix of writable and read-only ones.
@@ -83,7 +86,8 @@ class Evaluator:
         for routine in program.routines:
             steps, (value,) = statements(routine.graph, [routine.root], _SYNTAX, names)
             lines += ["@wrap", f"def {names[routine]}({', '.join(routine.inputs)}):"]
-            lines += [*(f"    {step.name} = {step.text}" for step in steps), f"    return {value}"]
+            body = written(steps, "{name} = {text}", ("if {text}:", "else:", ""))
+            lines += [f"    {line}" for line in (*body, f"return {value}")]
         scope: dict[str, Any] = {name: getattr(math, name) for name in ("sqrt", "log", "exp", "pow")}
         scope |= {names[x]: table(x) for x in program.tables} | {"wrap": wrap}
         exec("\n".join(lines), scope)

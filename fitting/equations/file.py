@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from itertools import pairwise
@@ -13,10 +13,12 @@ from typing import Any
 from fitting.equations.equation import Equation, Strip
 from fitting.equations.equation_set import Chain, EquationSet, Measured
 from fitting.equations.properties import Function
+from fitting.equations.whole import CURVES, Phases, Split, Surface, curve_of
 from fitting.errors import InputError
 from fitting.terms.expression import Expr, names, parse, show
 
 FORMAT = 1
+_DEEPEST_TREE = 20
 _MEASURED_NUMBERS = ("ratio", "rms", "error", "tolerance", "largest", "largest_relative")
 
 
@@ -77,13 +79,13 @@ def _strip(entry: Any, function: Function) -> Strip:
     return Strip(along, across, knots, low, high)
 
 
-def _equation(entry: Any) -> Equation:
+def _equation(entry: Any, curves: Collection[str] = ()) -> Equation:
     function = Function.parse(_get(entry, "function", str))
     known, variables = set(function.inputs), []
     for name, text in _get(entry, "variables", dict, {}).items():
-        if not (name.isascii() and name.isidentifier()) or name in known or name == "sum":
+        if not (name.isascii() and name.isidentifier()) or name in {*known, *curves, "sum"}:
             raise InputError(f"{name[:80]!r} cannot name a variable; use a new name of letters, digits and _")
-        variables.append((name, _expression(text, known)))
+        variables.append((name, _expression(text, {*known, *curves})))
         known.add(name)
     terms = _get(entry, "terms", list)
     if not terms:
@@ -116,6 +118,74 @@ def _chain(entry: Any, equations: list[Equation]) -> Chain:
     return Chain(function, via)
 
 
+def _curves(entries: list[Any]) -> list[Equation]:
+    curves: list[Equation] = []
+    for index, entry in enumerate(entries):
+        with _place(f"equations[{index}]"):
+            name = _get(entry, "name", str)
+            if name not in CURVES:
+                raise InputError(f"{name[:80]!r} is no saturation curve; name one of {', '.join(CURVES)}")
+            function = Function(name[0], ("T" if name == "p_sat" else "p",))
+            curves.append(_equation(entry, [x.name for x in curves if x.function.inputs == function.inputs]))
+            if curves[-1].function != function:
+                raise InputError(f'{name} must have the "function" {function}')
+    return curves
+
+
+def _tree(entry: Any, function: Function, leaves: list[Equation], depth: int = 0) -> Split | str:
+    if isinstance(entry, str):
+        if not any(x.name == entry and x.function == function for x in leaves):
+            raise InputError(f'{entry[:80]!r} names no {function} among the "leaves"; add it, or correct the name')
+        return entry
+    along = _get(entry, "along", str)
+    start, end = (_number(entry.get(key), f'"{key}"') for key in ("start", "end"))
+    if along not in function.inputs or start >= end or depth >= _DEEPEST_TREE:
+        raise InputError(f'a split needs an input as "along", "start" below "end", and under {_DEEPEST_TREE} above it')
+    below, above = (_tree(entry.get(key), function, leaves, depth + 1) for key in ("below", "above"))
+    return Split(along, start, end, below, above)
+
+
+def _surface(entry: Any, curves: list[Equation], leaves: list[Equation]) -> Surface:
+    function = Function.parse(_get(entry, "function", str))
+    if function.inputs not in (("p", "h"), ("p", "s")) or function.output not in ("T", "v", "h", "s"):
+        raise InputError(f"{function} cannot be a surface; use T, v, h or s of (p,h) or (p,s)")
+    needed = {curve_of(x, line) for x in (function.output, function.inputs[1]) for line in ("liquid", "vapour")}
+    if missing := needed - {x.name for x in curves}:
+        raise InputError(f'{function} needs the curve {min(missing)}; add it to "equations"')
+    if (band := _number(entry.get("band"), '"band"')) <= 0:
+        raise InputError('"band" must be above 0')
+    liquid, vapour = (_tree(entry.get(key), function, leaves) for key in ("liquid", "vapour"))
+    return Surface(function, liquid, vapour, band, tuple(_strip(x, function) for x in _get(entry, "range", list, [])))
+
+
+def _span(entry: Any, key: str, critical: float) -> tuple[float, float]:
+    ends = [_number(x, f'each of "{key}"') for x in _get(entry, key, list)]
+    if len(ends) != 2 or not 0 < ends[0] < ends[1] <= critical:
+        raise InputError(f'"{key}" must be two rising numbers above 0 that end at the critical point at the latest')
+    return ends[0], ends[1]
+
+
+def _whole(entry: Any, curves: list[Equation]) -> tuple[list[Equation], Phases]:
+    leaves, surfaces = list[Equation](), list[Surface]()
+    for index, leaf in enumerate(_get(entry, "leaves", list, [])):
+        with _place(f"leaves[{index}]"):
+            leaves.append(_equation(leaf))
+    for index, surface in enumerate(_get(entry, "surfaces", list, [])):
+        with _place(f"surfaces[{index}]"):
+            surfaces.append(_surface(surface, curves, leaves))
+            if surfaces[-1].function in [x.function for x in surfaces[:-1]]:
+                raise InputError(f"{surfaces[-1].function} has an earlier surface too; remove one")
+    p, T = (_number(entry.get(key), f'"{key}"') for key in ("critical_p", "critical_T"))
+    phases = Phases(p, T, _span(entry, "pressures", p), _span(entry, "temperatures", T), tuple(surfaces))
+    for x in leaves:
+        if x.name in CURVES or x.name not in phases.leaves:
+            raise InputError(f"the leaf {x.name[:80]!r} is in no tree, or has a curve's name; remove or rename it")
+    for x in (*curves, *leaves):
+        if x.where or x.part or x.range:
+            raise InputError(f"{x.name[:80]!r} has a condition, part or range of its own; remove that")
+    return leaves, phases
+
+
 def _measured(entry: Any) -> Measured:
     name, kind, output = (_get(entry, key, str) for key in ("name", "kind", "output"))
     # JSON has no infinity: null stands for an error without bound.
@@ -131,11 +201,20 @@ def from_document(document: Any) -> EquationSet:
     if (version := _get(document, "format", int)) != FORMAT:
         raise InputError(f"it has format {version}, and this steadyfit reads format {FORMAT}; upgrade steadyfit")
     equations: list[Equation] = []
-    for index, entry in enumerate(_get(document, "equations", list)):
-        with _place(f"equations[{index}]"):
-            equations.append(_equation(entry))
-            if equations[-1].name in [x.name for x in equations[:-1]]:
-                raise InputError(f"{equations[-1].name!r} names an earlier equation too; give each its own name")
+    entries, phases = _get(document, "equations", list), None
+    if (whole := _get(document, "phases", dict, None)) is None:
+        for index, entry in enumerate(entries):
+            with _place(f"equations[{index}]"):
+                equations.append(_equation(entry))
+    else:
+        curves = _curves(entries)
+        with _place("phases"):
+            leaves, phases = _whole(whole, curves)
+        equations = [*curves, *leaves]
+    for index, equation in enumerate(equations):
+        if equation.name in [x.name for x in equations[:index]]:
+            place = f"equations[{index}]" if index < len(entries) else f"phases: leaves[{index - len(entries)}]"
+            raise InputError(f"{place}: {equation.name!r} names an earlier equation too; give each its own name")
     if not equations:
         raise InputError('"equations" is empty; a result needs at least one')
     with _place("chains"):
@@ -144,10 +223,10 @@ def from_document(document: Any) -> EquationSet:
         errors = tuple(_measured(entry) for entry in _get(document, "errors", list, []))
     for key, kind in {"description": str, "job": dict, "reference": dict, "versions": dict, "lengths": dict}.items():
         _get(document, key, kind, None)
-    read = {"format", "name", "met", "equations", "chains", "errors"}
+    read = {"format", "name", "met", "equations", "phases", "chains", "errors"}
     record = {key: value for key, value in document.items() if key not in read and value is not None}
     name, met = _get(document, "name", str, "equations"), _get(document, "met", bool, None)
-    return EquationSet(name, tuple(equations), chains, met, errors, record)
+    return EquationSet(name, tuple(equations), chains, met, errors, record, phases)
 
 
 def _entry(equation: Equation) -> dict[str, Any]:
@@ -168,16 +247,26 @@ def _entry(equation: Equation) -> dict[str, Any]:
     return {key: value for key, value in entry.items() if value is not None}
 
 
+def _phases_entry(phases: Phases, leaves: list[Equation]) -> dict[str, Any]:
+    surfaces = [asdict(x) | {"function": str(x.function)} for x in phases.surfaces]
+    # As lists, like those of a document that was read.
+    return dict(json.loads(json.dumps(asdict(phases) | {"surfaces": surfaces})), leaves=list(map(_entry, leaves)))
+
+
 def to_document(result: EquationSet) -> dict[str, Any]:
     errors = [
         asdict(row) | {key: None for key in _MEASURED_NUMBERS if not math.isfinite(getattr(row, key))}
         for row in result._errors
     ]
+    # Leaves stay out of "equations": a reader that knows no phases would take them to hold in wet states.
+    phases = result._phases
+    leaves = [x for x in result._equations if phases and x.name not in CURVES]
     return {
         "format": FORMAT,
         "name": result.name,
         "met": result.met,
-        "equations": [_entry(equation) for equation in result._equations],
+        "equations": [_entry(equation) for equation in result._equations if equation not in leaves],
+        **({"phases": _phases_entry(phases, leaves)} if phases else {}),
         "chains": [{"function": str(x.function), "via": list(map(str, x.via))} for x in result._chains],
         "errors": errors,
         **result._record,

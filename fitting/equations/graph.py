@@ -1,7 +1,7 @@
 """Arithmetic as a graph in which equal subexpressions are one node, so that none is computed twice."""
 
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ class Node(NamedTuple):
     + - * / neg pow sqrt log exp
     < <= > >= and or                    which give truth values
     if                                  condition, value if it holds, value if not
+    branch                              the same, but only the side that is chosen need be computed
     call                                of the routine `data`
     locate                              the last of the rising knots `data` that is not above a value, or the first
     item                                the number of the table `data` at a place that `locate` gave
@@ -84,15 +85,16 @@ class Graph:
             return self.apply("neg", last)
         elif op == "neg" and self.nodes[first].op == "neg":
             return self.nodes[first].args[0]
-        elif op == "if" and args[1] == last:
+        elif op in ("if", "branch") and args[1] == last:
             return last
         return self.node(op, args)
 
     def join(self, op: str, nodes: Iterable[int]) -> int:
         return reduce(partial(self.apply, op), nodes)
 
-    def uses(self, roots: Iterable[int]) -> dict[int, int]:
-        """The nodes that the roots need, in an order fit for computing them, and how often each is read."""
+    def uses(self, roots: Iterable[int], known: Container[int] = (), *, lazy: bool = False) -> dict[int, int]:
+        """The nodes that the roots need, in an order fit for computing them, and how often each is read. The search
+        stops at the `known` nodes, and if `lazy`, leaves out the sides of branches."""
         count: dict[int, int] = {}
         waiting = list(roots)
         while waiting:
@@ -101,5 +103,6 @@ class Graph:
                 count[index] += 1
             else:
                 count[index] = 1
-                waiting += self.nodes[index].args
+                op, args, _ = self.nodes[index]
+                waiting += () if index in known else args[:1] if lazy and op == "branch" else args
         return dict(sorted(count.items()))

@@ -60,25 +60,31 @@ class Program:
             graph, root = self._graph(equation)
             stem, about = _stem(equation), equation.name
             if function == equation.function:
-                test = choice.within(graph, equation) if equation.range else None
-                inside = None if test is None else _test(_name(stem, function), about, function.inputs, graph, test)
+                test = choice.within(graph, equation.range) if equation.range else None
+                inside = (
+                    None
+                    if test is None
+                    else range_test(routine_name(stem, function), about, function.inputs, graph, test)
+                )
             else:
                 inside, root = self.named(equation).inside, _from_gibbs(graph, root, function.output)
                 stem = function.output if stem == "g" else f"{function.output}_{stem}"
                 about = f"{function} from {about}"
-            value = Routine(_name(stem, function), about, UNITS[function.output], function.inputs, graph, root)
+            value = Routine(routine_name(stem, function), about, UNITS[function.output], function.inputs, graph, root)
             self._routes[key] = Route(function, value, (equation,), inside)
         return self._routes[key]
 
     def _graph(self, equation: Equation) -> tuple[Graph, int]:
         if equation.name not in self._graphs:
             graph = Graph()
-            coefficients = [
-                graph.node("coefficient", (), (equation.name, i)) if self.open_coefficients else graph.number(c)
-                for i, c in enumerate(equation.coefficients)
-            ]
-            self._graphs[equation.name] = graph, build(graph, equation, coefficients)
+            self._graphs[equation.name] = graph, build(graph, equation, self._coefficients(graph, equation))
         return self._graphs[equation.name]
+
+    def _coefficients(self, graph: Graph, equation: Equation) -> list[int]:
+        return [
+            graph.node("coefficient", (), (equation.name, i)) if self.open_coefficients else graph.number(c)
+            for i, c in enumerate(equation.coefficients)
+        ]
 
     def _direct(self, wanted: Function) -> Route | None:
         pieces = self.pieces(wanted)
@@ -95,7 +101,7 @@ class Program:
         return self._routes[key]
 
     def _piecewise(self, pieces: Sequence[Equation], function: Function) -> Route:
-        graph, name, inputs = Graph(), _name(function.output, function), function.inputs
+        graph, name, inputs = Graph(), routine_name(function.output, function), function.inputs
         conditions = choice.conditions(graph, pieces)
         routes = [self.named(piece, function.output) for piece in pieces]
         calls = [route.value.call(graph) for route in routes]
@@ -108,7 +114,7 @@ class Program:
         if None not in conditions or any(piece.range for piece in pieces):
             tests = [route.inside.call(graph) if route.inside else choice.truth(graph, True) for route in routes]
             root = choice.first_of(graph, conditions, tests, choice.truth(graph, False))
-            inside = _test(name, str(function), inputs, graph, root)
+            inside = range_test(name, str(function), inputs, graph, root)
         if len(pieces) > 1:
             root = choice.first_of(graph, conditions, [graph.number(i + 1) for i in range(len(pieces))], graph.zero)
             legend = ", ".join(f"{i + 1} for {piece.name}" for i, piece in enumerate(pieces))
@@ -126,11 +132,11 @@ class Program:
                 raise InputError(f"{function} goes through {link}, which the set does not have; add that equation")
             known[link.output] = route.value.call(graph, known)
             links.append(route)
-        name, about = _name(function.output, function), f"{function} through {' and '.join(map(str, chain.via))}"
+        name, about = routine_name(function.output, function), f"{function} through {' and '.join(map(str, chain.via))}"
         value = Routine(name, about, UNITS[function.output], function.inputs, graph, known[function.output])
         # Only the first link tests the range: the later ones get inputs that carry its error.
         first = links[0].inside
-        inside = first and _test(name, str(function), function.inputs, graph, first.call(graph))
+        inside = first and range_test(name, str(function), function.inputs, graph, first.call(graph))
         return Route(function, value, links[0].pieces, inside)
 
 
@@ -144,11 +150,11 @@ def _stem(equation: Equation) -> str:
     return stem if stem[:1].isalpha() else equation.function.output + stem
 
 
-def _name(stem: str, function: Function) -> str:
+def routine_name(stem: str, function: Function) -> str:
     return f"{stem}_{''.join(function.inputs)}"
 
 
-def _test(name: str, about: str, inputs: tuple[str, ...], graph: Graph, root: int) -> Routine:
+def range_test(name: str, about: str, inputs: tuple[str, ...], graph: Graph, root: int) -> Routine:
     return Routine(f"{name}_in_range", f"whether a state lies in the range of {about}", None, inputs, graph, root)
 
 
@@ -161,10 +167,10 @@ def _swapped(function: Function) -> Function:
 def _through_reciprocal(route: Route) -> Route:
     function, graph = _swapped(route.function), Graph()
     known = {_RECIPROCAL[x]: graph.apply("/", graph.one, graph.input(x)) for x in function.inputs if x in _RECIPROCAL}
-    name, root = _name(function.output, function), route.value.call(graph, known)
+    name, root = routine_name(function.output, function), route.value.call(graph, known)
     root = graph.apply("/", graph.one, root) if function.output in _RECIPROCAL else root
     value = Routine(name, f"{function} from {route.function}", UNITS[function.output], function.inputs, graph, root)
-    inside = route.inside and _test(name, str(function), function.inputs, graph, route.inside.call(graph, known))
+    inside = route.inside and range_test(name, str(function), function.inputs, graph, route.inside.call(graph, known))
     return Route(function, value, route.pieces, inside)
 
 

@@ -34,6 +34,12 @@ class Routine:
         read = {self.graph.nodes[index] for index in self.graph.uses([self.root])}
         return [name for name in self.inputs if Node("input", (), name) not in read]
 
+    @property
+    def branches(self) -> bool:
+        """Whether it or a routine that it calls has a branch."""
+        nodes = [self.graph.nodes[index] for index in self.graph.uses([self.root])]
+        return any(node.op == "branch" or (node.op == "call" and node.data.branches) for node in nodes)
+
     def call(self, graph: Graph, known: Mapping[str, int] | None = None) -> int:
         """The node that calls this routine with the `known` nodes, or else the graph's own inputs."""
         known = known or {}
@@ -86,8 +92,8 @@ def differentiate(graph: Graph, root: int, name: str) -> int:
         if op == "call":
             pairs = zip(args, data.inputs, strict=True)
             return chained((x, partial(graph.node, "call", args, data.derivative(n))) for x, n in pairs)
-        if op == "if":
-            return make("if", args[0], slope(args[1]), slope(args[2]))
+        if op in ("if", "branch"):
+            return make(op, args[0], slope(args[1]), slope(args[2]))
         if op in ("+", "-", "neg"):
             return make(op, *map(slope, args))
         if op not in ARITHMETIC:
@@ -120,7 +126,7 @@ def _partial(graph: Graph, polynomial: Polynomial, atom: int) -> int:
 
 _OPERATIONS: dict[str, Callable[..., Any]] = ARITHMETIC | {
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
-    "and": operator.and_, "or": operator.or_, "if": np.where,
+    "and": operator.and_, "or": operator.or_, "if": np.where, "branch": np.where,
 }  # fmt: skip
 
 
@@ -131,23 +137,48 @@ def node_values(
     values: dict[int, Any] = {}
     with np.errstate(all="ignore"):
         for index in graph.uses(roots):
-            op, args, data = graph.nodes[index]
-            operands = [values[x] for x in args]
-            if op in _OPERATIONS:
-                values[index] = _OPERATIONS[op](*operands)
-            elif op == "call":
-                values[index] = run(data, dict(zip(data.inputs, operands, strict=True)), real)
-            elif op == "locate":
-                values[index] = np.searchsorted(data[1:], operands[0], side="right")
-            elif op == "item":
-                values[index] = np.array(data, real)[operands[0]]
-            else:
-                values[index] = real(data) if op == "number" else given[data]
+            values[index] = _value(graph.nodes[index], values, given, real)
     return values
+
+
+def _value(node: Node, values: Mapping[int, Any], given: Mapping[Any, Any], real: type) -> Any:
+    op, args, data = node
+    operands = [values[x] for x in args]
+    if op in _OPERATIONS:
+        return _OPERATIONS[op](*operands)
+    if op == "call":
+        return run(data, dict(zip(data.inputs, operands, strict=True)), real)
+    if op == "locate":
+        return np.searchsorted(data[1:], operands[0], side="right")
+    if op == "item":
+        return np.array(data, real)[operands[0]]
+    return real(data) if op == "number" else given[data]
+
+
+def _lazily(graph: Graph, root: int, values: dict[int, Any], given: Mapping[str, Any], real: type) -> Any:
+    """A node's value from flat arrays, with each side of a branch computed for its own states alone."""
+    for index in graph.uses([root], values, lazy=True):
+        node = graph.nodes[index]
+        if index in values:
+            continue
+        if node.op != "branch":
+            values[index] = _value(node, values, given, real)
+            continue
+        out: Any = np.empty(len(next(iter(given.values()))), real)
+        holds = np.broadcast_to(values[node.args[0]], out.shape)
+        for side, states in zip(node.args[1:], (np.flatnonzero(holds), np.flatnonzero(~holds)), strict=True):
+            if len(states):
+                shared = [x for x in graph.uses([side], values) if x in values]
+                known = {x: values[x][states] if np.ndim(values[x]) else values[x] for x in shared}
+                out[states] = _lazily(graph, side, known, {name: x[states] for name, x in given.items()}, real)
+        values[index] = out
+    return values[root]
 
 
 def run(routine: Routine, state: Mapping[str, Any], real: type = np.float64) -> Any:
     """A routine's values at states given as arrays of one shape, with every step rounded to `real`."""
-    given: dict[str, Any] = {name: np.asarray(state[name], real) for name in routine.inputs}
-    value = node_values(routine.graph, [routine.root], given, real)[routine.root]
-    return np.broadcast_to(value, np.broadcast_shapes(*[x.shape for x in given.values()]))
+    arrays = np.broadcast_arrays(*[np.asarray(state[name], real) for name in routine.inputs])
+    given = {name: x.ravel() for name, x in zip(routine.inputs, arrays, strict=True)}
+    with np.errstate(all="ignore"):
+        value = _lazily(routine.graph, routine.root, {}, given, real)
+    return np.broadcast_to(value, arrays[0].size).reshape(arrays[0].shape)

@@ -45,9 +45,9 @@ def cost(graph: Graph, root: int) -> float:
     return total
 
 
-def build(graph: Graph, equation: Equation, coefficients: Sequence[int]) -> int:
-    """The node of an equation's result, given those of its coefficients."""
-    scope = variables(graph, equation)
+def build(graph: Graph, equation: Equation, coefficients: Sequence[int], known: Mapping[str, int] | None = None) -> int:
+    """The node of an equation's result, given those of its coefficients, and any that stand in for its inputs."""
+    scope = variables(graph, equation, known)
     total: Polynomial = {}
     for coefficient, term in zip(coefficients, equation.terms, strict=True):
         scale, monomial = _monomial(graph, term, scope)
@@ -55,8 +55,10 @@ def build(graph: Graph, equation: Equation, coefficients: Sequence[int]) -> int:
     return lower(graph, equation.result, scope | {"sum": horner(graph, total)})
 
 
-def variables(graph: Graph, equation: Equation, *, exact: bool = False) -> dict[str, int]:
-    scope = {name: graph.input(name) for name in equation.function.inputs}
+def variables(
+    graph: Graph, equation: Equation, known: Mapping[str, int] | None = None, *, exact: bool = False
+) -> dict[str, int]:
+    scope = {name: graph.input(name) for name in (*equation.function.inputs, *equation.borrowed)} | dict(known or {})
     for name, expr in equation.variables:
         scope[name] = lower(graph, expr, scope, exact=exact)
     return scope

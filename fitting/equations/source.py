@@ -28,20 +28,28 @@ def _plain(value: float) -> str:
 @dataclass(frozen=True)
 class Syntax:
     """`forms` holds the templates that differ from the common ones. They take the operands by position or as `all`,
-    and `name` for a routine or table. An expression longer than `width` gets a variable."""
+    and `name` for a routine or table. An expression longer than `width` gets a variable. A language without `blocks`
+    computes both sides of a branch."""
 
     forms: Mapping[str, str]
     number: Callable[[float], str] = _plain
     width: int = 50
+    blocks: bool = True
+
+
+class Side(NamedTuple):
+    steps: list["Statement"]
+    value: str
 
 
 class Statement(NamedTuple):
-    """`kind` is real, truth or place."""
+    """`kind` is real, truth or place. A branch has two `sides`, and its condition as `text`."""
 
     name: str
     kind: str
     text: str
     node: int
+    sides: tuple[Side, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -79,25 +87,58 @@ def statements(
 ) -> tuple[list[Statement], list[str]]:
     """Assignments to the variables `fresh` for what is shared or long, and then an expression for each root.
 
-    A branch that holds a call stays in one expression, so that only the chosen routine runs.
+    An `if` that holds a call stays in one expression, so that only the chosen routine runs. A side of a branch
+    computes what it needs and does not find done, so a node may be written out in several sides.
     """
     variables = iter(fresh or (f"t{i}" for i in count(1)))
-    forms, lines = {**_COMMON, **syntax.forms}, []
-    texts: dict[int, tuple[str, int]] = {}
+    forms, uses = {**_COMMON, **syntax.forms}, graph.uses(roots)
     calling: set[int] = set()
-    for index, uses in graph.uses(roots).items():
-        op, args, data = graph.nodes[index]
-        if not args:
-            text = syntax.number(data) if op == "number" else names.get(data, data)
-            texts[index] = text, _RANK["neg"] if text.startswith("-") else _ATOM
-            continue
-        texts[index] = _expression(op, [texts[x] for x in args], forms, names[data] if data else "")
-        if op == "call" or (op == "if" and calling.intersection(args)):
-            calling.add(index)
-        if uses > 1 or (len(texts[index][0]) > syntax.width and index not in calling and index not in roots):
-            lines.append(Statement(next(variables), _kind(graph, index), texts[index][0], index))
-            texts[index] = lines[-1].name, _ATOM
-    return lines, [texts[root][0] for root in roots]
+
+    def block(wanted: Sequence[int], texts: dict[int, tuple[str, int]]) -> tuple[list[Statement], list[str]]:
+        lines = []
+        for index in graph.uses(wanted, texts, lazy=syntax.blocks):
+            op, args, data = graph.nodes[index]
+            if index in texts:
+                continue
+            if not args:
+                text = syntax.number(data) if op == "number" else names.get(data, data)
+                texts[index] = text, _RANK["neg"] if text.startswith("-") else _ATOM
+            elif op == "branch" and syntax.blocks:
+                sides = tuple(Side(steps, value) for steps, (value,) in (block([x], dict(texts)) for x in args[1:]))
+                lines.append(Statement(next(variables), "real", texts[args[0]][0], index, sides))
+                texts[index] = lines[-1].name, _ATOM
+            else:
+                op = "if" if op == "branch" else op
+                texts[index] = _expression(op, [texts[x] for x in args], forms, names[data] if data else "")
+                if op == "call" or (op == "if" and calling.intersection(args)):
+                    calling.add(index)
+                long = len(texts[index][0]) > syntax.width and index not in calling and index not in wanted
+                if uses[index] > 1 or long:
+                    lines.append(Statement(next(variables), _kind(graph, index), texts[index][0], index))
+                    texts[index] = lines[-1].name, _ATOM
+        return lines, [texts[root][0] for root in wanted]
+
+    return block(roots, {})
+
+
+def flattened(steps: Iterable[Statement]) -> list[Statement]:
+    """The statements with those inside their branches."""
+    return [x for step in steps for x in (*(y for side in step.sides for y in flattened(side.steps)), step)]
+
+
+def written(
+    steps: Iterable[Statement], assign: str, branch: tuple[str, str, str], indent: str = "    ", last: str = ""
+) -> list[str]:
+    """Statements as lines. The templates take `name`, `kind` and `text`. Those of `branch` stand before, between and
+    after its sides, each of which ends in `last`, or else in `assign`."""
+    lines = []
+    for step in steps:
+        frame = [x.format(**step._asdict()).splitlines() for x in branch] if step.sides else []
+        for opening, side in zip(frame, step.sides, strict=False):
+            ending = (last or assign).format(**step._replace(text=side.value)._asdict())
+            lines += [*opening, *(indent + x for x in [*written(side.steps, assign, branch, indent, last), ending])]
+        lines += frame[-1] if frame else [assign.format(**step._asdict())]
+    return lines
 
 
 def _expression(op: str, operands: list[tuple[str, int]], forms: Mapping[str, str], name: str) -> tuple[str, int]:

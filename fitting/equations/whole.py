@@ -18,6 +18,12 @@ from fitting.equations.properties import Function
 
 # The names of the curves, in the order in which they may name each other. p_sat takes T and the others take p.
 CURVES = ("T_sat", "p_sat", "h_liquid", "h_vapour", "s_liquid", "s_vapour", "v_liquid", "v_vapour")
+PHASES = ("liquid", "wet", "vapour", "supercritical")
+
+
+def curve_of(output: str, line: str) -> str:
+    """The name of the curve that gives a property on the line "liquid" or "vapour"."""
+    return "T_sat" if output == "T" else f"{output}_{line}"
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,10 @@ class Split:
     above: "Split | str"
 
 
+def leaves(tree: Split | str) -> list[str]:
+    return [tree] if isinstance(tree, str) else [*leaves(tree.below), *leaves(tree.above)]
+
+
 @dataclass(frozen=True)
 class Surface:
     """One function over the whole fluid. A phase that the region does not hold has the other's tree."""
@@ -41,6 +51,10 @@ class Surface:
     vapour: Split | str
     band: float
     range: tuple[Strip, ...]
+
+    @property
+    def leaves(self) -> list[str]:
+        return list(dict.fromkeys([*leaves(self.liquid), *leaves(self.vapour)]))
 
 
 @dataclass(frozen=True)
@@ -53,3 +67,7 @@ class Phases:
     pressures: tuple[float, float]
     temperatures: tuple[float, float]
     surfaces: tuple[Surface, ...] = ()
+
+    @property
+    def leaves(self) -> list[str]:
+        return [name for surface in self.surfaces for name in surface.leaves]
