@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from importlib.metadata import PackageNotFoundError, version
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,6 +16,7 @@ from fitting.derive.joint import Held, Trial
 from fitting.derive.outcome import Outcome
 from fitting.derive.outline import strips
 from fitting.derive.problem import Problem, prepare
+from fitting.derive.record import lengths, record
 from fitting.derive.structure import GOAL, Population, Subject, merged, optimize_structure, refitted, shortest
 from fitting.derive.tasks import EFFORTS, Effort, Progress, Workers
 from fitting.derive.verify import measure, outcome
@@ -187,39 +187,18 @@ def _written(run: _Run, wanted: Wanted, fits: Model, fit: Fit) -> Equation:
     return replace(equation, where=wanted.where, part=part if len(regions) > 1 else None, range=range_)
 
 
-def _lengths(archive: Sequence[Fit]) -> list[dict[str, float]]:
-    """The least error/tolerance at each length, without those that a shorter equation beats."""
-    best = {len(fit): fit.ratio for fit in sorted(archive, key=lambda x: -x.ratio)}
-    front = [k for k in sorted(best) if all(best[k] < best[j] for j in best if j < k)]
-    return [{"terms": k, "ratio": float(f"{best[k]:.4g}")} for k in front]
-
-
-def _versions() -> dict[str, str]:
-    try:
-        return {name: version(name) for name in ("steadyfit", "numpy", "scipy", "numba")}
-    except PackageNotFoundError:
-        return {}
-
-
 def verification(run: _Run, winners: Sequence[_Candidate], effort: str) -> Outcome:
     """Fit the true peaks, write the equations out, and measure them at states that no fit has seen."""
     problem, job, states = run.problem, run.problem.job, run.effort.states
     tasks = [(problem, x.group, x.trial, states // 2, [run.seed, 4, i]) for i, x in enumerate(winners)]
     trials = run.workers.run("fitting the peaks", (0.88, 0.94), polish, tasks)
     fits = {name: fit for trial in trials for name, fit in trial.fits.items()}
-    lengths = {name: _lengths(population.archive) for x in winners for name, population in x.populations.items()}
-    record = {
-        "description": job.description,
-        "seed": run.seed,
-        "effort": effort,
-        "versions": _versions(),
-        "lengths": lengths,
-    }
+    sizes = {name: lengths(population.archive) for x in winners for name, population in x.populations.items()}
     result = EquationSet(
         job.name,
         tuple(_written(run, wanted, fits, fits[wanted.name]) for wanted in problem.equations),
         tuple(dict.fromkeys(Chain(wanted.function, wanted.via) for wanted in job.wanted if wanted.via)),
-        _record=record,
+        _record=record(job, run.seed, effort, sizes),
     )
     regions = [[check for check in problem.checks if check.cell.region == region] for region in problem.charts]
     surveys = [(problem, result, checks, states, [run.seed, 5, i]) for i, checks in enumerate(regions)]

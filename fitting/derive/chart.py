@@ -99,13 +99,13 @@ class Chart:
         shares = [(m, side.at(self.reference, self.wanted, *place[m, 1:].T)) for m, side in masks if m.any()]
         return _merged(self.wanted, len(place), shares)
 
-    def reaches(self, states: States) -> Mask:
-        """Which states lie in the region, or within a percent of it in T and p."""
+    def reaches(self, states: States, margin: float = 0.01) -> Mask:
+        """Which states lie in the region, or within a relative margin of it in T and p."""
         T, p = states["T"], np.nan_to_num(states["p"])
         near = np.zeros(len(T), bool)
         for side in self.sides:
             cold, hot = side.ends(self.reference, isobar := p.clip(side.p[0], side.p[-1]))
-            near |= (np.abs(p / isobar - 1) < 0.01) & (0.99 * cold < T) & (1.01 * hot > T)
+            near |= (np.abs(p / isobar - 1) < margin) & ((1 - margin) * cold < T) & ((1 + margin) * hot > T)
         return near
 
     def crosses_saturation(self, below: float = 1.0) -> bool:
@@ -167,7 +167,7 @@ def _stretch(
     return np.where(some, bad[: len(p)], np.inf), np.where(some, bad[len(p) :], -np.inf)
 
 
-def _bounds(region: Region, name: str) -> tuple[float, float]:
+def bounds(region: Region, name: str) -> tuple[float, float]:
     given = [(low, high) for key, low, high in region.bounds if key == name]
     return max((low for low, _ in given), default=-np.inf), min((high for _, high in given), default=np.inf)
 
@@ -190,7 +190,7 @@ def _support(ends: Callable[[Array], tuple[Array, Array]], low: float, high: flo
 
 
 def _side(reference: Reference, region: Region, phase: str) -> Side | None:
-    T_bounds, (low, high) = _bounds(region, "T"), _bounds(region, "p")
+    T_bounds, (low, high) = bounds(region, "T"), bounds(region, "p")
     conditions = list(_conditions(region))
 
     def ends(p: Array) -> tuple[Array, Array]:
@@ -239,7 +239,7 @@ def chart(reference: Reference, region: Region, transport: tuple[str, ...] = ())
     limits = whole.limits
     valid = f"{limits.T_min:.6g} to {limits.T_max:.6g} K and up to {limits.p_max / 1e6:.6g} MPa"
     for name, unit, least, most in (("T", "K", limits.T_min, limits.T_max), ("p", "Pa", limits.p_min, limits.p_max)):
-        for bound in _bounds(region, name):
+        for bound in bounds(region, name):
             if np.isfinite(bound) and bound != 0 and not least * (1 - 1e-9) <= bound <= most * (1 + 1e-9):
                 raise InputError(
                     f"{name} = {bound:.6g} {unit} is beyond {whole.name}, which holds from {valid}; stay within that"

@@ -21,6 +21,8 @@ from fitting.terms.jet import Array
 
 # A g(T,p) is stable while none of these has lost all of its reference value, and so its sign.
 _STABILITY = ("cp", "dv_dp", "cv")
+# The kinds of check whose error is the part of a derivative that is lost.
+SIGNS = ("stability", "monotony")
 
 
 class Evaluates(Protocol):
@@ -189,7 +191,7 @@ def allowed(tolerance: Tolerance, output: str, state: Mapping[str, Array]) -> Ar
     for band in reversed(tolerance):
         amount = band.absolute + band.relative * np.abs(state[output])
         for (moved, shift), (fixed, _) in zip(band.through, reversed(band.through), strict=True):
-            amount = amount + shift * np.abs(partial_derivative(output, moved, fixed, state))
+            amount = amount + (shift and shift * np.abs(partial_derivative(output, moved, fixed, state)))
         result = np.where(holds(band.where, state), amount, result)
     return result
 
@@ -273,4 +275,9 @@ def errors(check: Check, model: Model, state: States, track: bool = False) -> Er
         if check.kind == "stability":
             lost = ~(error.value * against.value > 0)
             error = Quantity(np.where(lost, error.value, 0.0), error.scaled(lost * 1.0))
+        if check.kind == "monotony":
+            pieces, name = check.links[0], check.cell.function.inputs[1]
+            slope = _slope(model[pieces[0].name], {x: state[x] for x in check.cell.function.inputs}, name)
+            lost_part = np.maximum(1 - slope / partial_derivative(check.output, name, "p", state), 0.0)
+            error, tolerance = Quantity(lost_part), np.ones(len(slope))
     return Errors(error.value, tolerance, values[check.output], error.uses)

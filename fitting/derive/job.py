@@ -25,7 +25,7 @@ class Region:
 
 @dataclass(frozen=True)
 class Band:
-    """The allowed error where a condition on the state holds. Exactly one of the three amounts is given.
+    """The allowed error where a condition on the state holds. The three amounts add up.
 
     `through` holds an allowed shift of each input: p(h,s) gets |dp/dh| dh + |dp/ds| ds (Kretzschmar et al., 2000).
     """

@@ -62,7 +62,7 @@ def _around(piece: States, along: str, across: str, knots: Array) -> tuple[Array
     return np.interp(knots, coarse, least) - margin + beyond, np.interp(knots, coarse, most) + margin - beyond
 
 
-def _strip(curves: Sequence[States], along: str, across: str, piece: States | None = None) -> Strip:
+def strip(curves: Sequence[States], along: str, across: str, piece: States | None = None) -> Strip:
     """A strip around the curves, or around that share of them which the states of `piece` fill.
 
     The curves are widened three times over. The strip follows the middle bounds, with as few knots as keep it between
@@ -139,5 +139,5 @@ def strips(
         if piece is None and _direction(curves[0], inputs)[1] < 0.995:
             curves = [border(chart, side, *ends) for ends in pairwise(np.linspace(0, 1, 9))]
         for curve in curves:
-            found.append(_strip([curve, moved(curve)], *_direction(curve, inputs)[0], mine))
+            found.append(strip([curve, moved(curve)], *_direction(curve, inputs)[0], mine))
     return tuple(found)

@@ -45,7 +45,7 @@ class Problem:
 
 
 @contextmanager
-def _place(job: Job, place: str) -> Iterator[None]:
+def placed(job: Job, place: str) -> Iterator[None]:
     try:
         yield
     except (InputError, ReferenceInputError) as error:
@@ -59,13 +59,13 @@ def prepare(job: Job) -> Problem:
     charts, samples = {}, {}
     for wanted in job.wanted:
         if wanted.region not in charts:
-            with _place(job, "region" if wanted.region == job.region else f"region of {wanted.name}"):
+            with placed(job, "region" if wanted.region == job.region else f"region of {wanted.name}"):
                 transport = tuple(name for name in _TRANSPORT if name in mentioned)
                 charts[wanted.region] = chart(job.reference, wanted.region, transport)
                 samples[wanted.region] = draw(charts[wanted.region], 1200, np.random.default_rng(0))
     problem = Problem(job, charts, checks)
     for check in checks:
-        with _place(job, check.cell.name):
+        with placed(job, check.cell.name):
             if check.point and not charts[check.cell.region].reaches(problem.point(check).states).all():
                 raise InputError(f"{check.name} is no state in or next to the region; correct the fixed point")
             if check.kind in ("state", "consistency", "chain") and not check.seam:

@@ -34,6 +34,7 @@ class Subject:
     data: Data
     frames: Frames | Banks
     haste: float = 0.0
+    most: int = MAX_TERMS
 
     def cost(self, fit: Fit) -> float:
         count = operations(fit.equation("", self.function)) if self.haste else 0.0
@@ -101,12 +102,12 @@ class _Search:
 
     def size(self, parent: Fit) -> int | None:
         if not self.archive:
-            return None
+            return None if self.subject.most == MAX_TERMS else self.subject.most // 2
         leader = min(self.archive, key=self.promise)
         model = parent if np.isfinite(parent.cost) and self.subject.haste else leader
         met = min((x.cost for x in self.archive if x.ratio <= GOAL), default=np.inf)
         change = min(round(self.promise(model) - model.cost), np.floor(met - 0.01 - model.cost))
-        return int(np.clip(len(model) + change, max(1, len(model) // 2), MAX_TERMS))
+        return int(np.clip(len(model) + change, max(1, len(model) // 2), self.subject.most))
 
     def founder(self, ancestor: Fit | None) -> Fit:
         rng, frames = self.rng, self.subject.frames
@@ -210,7 +211,7 @@ class _Search:
             size = len(shortest(self.archive)) + change
             near = sorted(self.archive, key=lambda x: (abs(len(x) - size) > 1, self.promise(x)))
             parent = near[min(self.rng.geometric(0.5), len(near)) - 1]
-            if 1 <= size <= MAX_TERMS:
+            if 1 <= size <= self.subject.most:
                 self.child(parent, size, 400, 0, None)
 
 

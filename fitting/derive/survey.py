@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitting.derive.chart import Chart, subset
-from fitting.derive.checks import Check, Errors, Model, base_states, errors, select
+from fitting.derive.checks import SIGNS, Check, Errors, Model, base_states, errors, select
 from fitting.derive.problem import Problem
 from fitting.derive.sampling import Sample, cover, draw, labeller, sample_at, twins
 from fitting.terms.design import Indices
@@ -89,7 +89,7 @@ def _climb(
     starts = []
     for number, (check, some) in enumerate(zip(checks, own, strict=True)):
         for metric, size in enumerate(_sizes(errors(check, model, some.states)) if len(some) else ()):
-            most = _PEAKS[metric] // (8 if check.kind == "stability" else 1)
+            most = _PEAKS[metric] // (8 if check.kind in SIGNS else 1)
             starts += [
                 (number, metric, size[i], *some.place[i]) for i in peaks(size, some.place, 0.7 * size.max(), most)
             ]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitting.derive.chart import States, subset
-from fitting.derive.checks import Check, Evaluates
+from fitting.derive.checks import SIGNS, Check, Evaluates
 from fitting.derive.job import Job, Wanted
 from fitting.derive.outcome import ErrorMap, Outcome
 from fitting.derive.outline import border
@@ -81,7 +81,7 @@ def _error_map(findings: Sequence[Finding]) -> ErrorMap:
         # A relative error means nothing for a property that passes through 0.
         relative = float((error / np.abs(value)).max()) if value.min() > 0 or value.max() < 0 else math.inf
         rms = float(np.sqrt(np.mean(spread**2)))
-    if check.kind == "stability":
+    if check.kind in SIGNS:
         error, tolerance, relative = size, np.ones(len(size)), float(size.max())
     measured = Measured(
         name=check.name,
@@ -100,33 +100,35 @@ def _error_map(findings: Sequence[Finding]) -> ErrorMap:
     return ErrorMap(measured, states, ratio)
 
 
-def _advice(check: Check, found: ErrorMap, reference: Reference, derived: bool) -> str:
+def _miss(found: ErrorMap) -> str:
     row, failing = found.measured, subset(found.states, np.abs(found.ratio) > 0.999)
     place = f"T = {row.at['T']:.5g} K and p = {row.at['p'] / 1e6:.5g} MPa"
     if row.kind == "stability":
-        what = f"{check.cell.name} is unstable at {place}: cp, cv or dv/dp has the wrong sign"
-    elif math.isinf(row.ratio):
-        what = f"{row.name} is undefined at {place}"
-    else:
-        T, p = failing["T"], failing["p"] / 1e6
-        what = (
-            f"{row.name} is off by {row.error:.4g} {UNITS[row.output]}, {row.ratio:.4g} times its tolerance, at {place}; "
-            f"it misses at states from {T.min():.5g} to {T.max():.5g} K and {p.min():.4g} to {p.max():.4g} MPa"
-        )
-    if not derived:
-        return f"{what}."
-    remedies = ["run with --effort thorough"] * (row.ratio < 3)
-    critical = reference.critical
-    if (np.abs(found.states["T"] / critical.T - 1) + np.abs(found.states["p"] / critical.p - 1) / 5).min() < 0.03:
-        remedies.append("keep the region further from the critical point")
-    remedies += ["leave out `bank`, or add terms to it"] * bool(check.cell.bank)
-    remedies.append("split the region among several equations with `where`")
-    widen = (
-        f"widen the tolerance {row.ratio * 1.05:.3g} times"
-        if row.kind != "stability"
-        else "add a tolerance on cp and w"
+        return f"{row.equations[0]} is unstable at {place}: cp, cv or dv/dp has the wrong sign"
+    if row.kind == "monotony":
+        return f"the {row.name} fails at {place}: T falls along the isobar"
+    if math.isinf(row.ratio):
+        return f"{row.name} is undefined at {place}"
+    T, p = failing["T"], failing["p"] / 1e6
+    return (
+        f"{row.name} is off by {row.error:.4g} {UNITS[row.output]}, {row.ratio:.4g} times its tolerance, at {place}; "
+        f"it misses at states from {T.min():.5g} to {T.max():.5g} K and {p.min():.4g} to {p.max():.4g} MPa"
     )
-    return f"{what}. Try: {'; '.join(remedies)}; or {widen if math.isfinite(row.ratio) else 'narrow it'}."
+
+
+def _remedies(job: Job, check: Check, found: ErrorMap) -> str:
+    ratio, critical = found.measured.ratio, job.reference.critical
+    distance = np.abs(found.states["T"] / critical.T - 1) + np.abs(found.states["p"] / critical.p - 1) / 5
+    remedies = {
+        "run with --effort thorough or another --seed": ratio < 3,
+        "keep the region further from the critical point": distance.min() < 0.03,
+        "leave out `bank`, or add terms to it": check.cell.bank is not None,
+        "split the region among several equations with `where`": not job.saturation,
+        "add tolerances on cp and w": check.kind == "stability",
+        f"widen the tolerance {1.05 * ratio:.3g} times": check.kind not in SIGNS and math.isfinite(ratio),
+        "narrow the region": True,
+    }
+    return "; ".join(remedy for remedy, applies in remedies.items() if applies)
 
 
 def _dome(reference: Reference) -> States:
@@ -140,24 +142,27 @@ def _dome(reference: Reference) -> States:
     return subset(curve, np.isfinite(curve["h"])) if np.isfinite(curve["h"]).any() else {}
 
 
-def outcome(problem: Problem, result: EquationSet, findings: Sequence[Finding], derived: bool) -> Outcome:
-    reference = problem.job.reference
-    names = [check.name for wanted in problem.job.wanted for check in problem.checks if check.cell is wanted]
-    groups = [some for name in dict.fromkeys(names) if (some := [x for x in findings if x.check.name == name])]
-    maps = [_error_map(some) for some in groups]
+def concluded(
+    job: Job, result: EquationSet, groups: Sequence[Sequence[Finding]], outlines: Sequence[States], derived: bool
+) -> Outcome:
+    """Each group of findings makes one row of the result's errors. Only what was `derived` here gets remedies."""
+    reference, maps = job.reference, [_error_map(some) for some in groups]
     advice = [
-        _advice(some[0].check, x, reference, derived)
+        f"{_miss(x)}. Try: {_remedies(job, some[0].check, x)}." if derived else f"{_miss(x)}."
         for some, x in zip(groups, maps, strict=True)
         if not x.measured.met
     ]
-    record = {
-        **result._record,
-        "job": problem.job.source,
-        "reference": {"name": reference.name, "version": reference.version, "zero": reference.zero},
-    }
+    about = {"name": reference.name, "version": reference.version, "zero": reference.zero}
+    record = {**result._record, "job": job.source, "reference": about}
     verified = replace(result, met=not advice, _errors=tuple(x.measured for x in maps), _record=record)
-    outlines = tuple(border(chart, side) for chart in problem.charts.values() for side in range(len(chart.sides)))
-    return Outcome(verified, tuple(maps), outlines, _dome(reference), tuple(advice))
+    return Outcome(verified, tuple(maps), tuple(outlines), _dome(reference), tuple(advice))
+
+
+def outcome(problem: Problem, result: EquationSet, findings: Sequence[Finding], derived: bool) -> Outcome:
+    names = [check.name for wanted in problem.job.wanted for check in problem.checks if check.cell is wanted]
+    groups = [some for name in dict.fromkeys(names) if (some := [x for x in findings if x.check.name == name])]
+    outlines = [border(chart, side) for chart in problem.charts.values() for side in range(len(chart.sides))]
+    return concluded(problem.job, result, groups, outlines, derived)
 
 
 def measure(

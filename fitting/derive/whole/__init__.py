@@ -1,0 +1,1 @@
+"""Whole fluids: saturation curves, and single-phase equations that meet them."""
