@@ -19,10 +19,9 @@ import typer
 from typer import Argument, Option
 
 from fitting import display
-from fitting.documents import bundled, choose, place, quoted, read_toml
+from fitting.documents import bundled, choose, quoted, read_toml
 from fitting.equations.file import load
-from fitting.equations.properties import UNITS
-from fitting.errors import InputError, RangeError
+from fitting.errors import InputError
 
 MET, MISSED, BAD_INPUT, OUR_FAULT = 0, 1, 2, 3
 
@@ -161,28 +160,18 @@ def check(
 @app.command("eval")
 def eval_(
     result: Result,
-    output: Annotated[str, Argument(metavar="OUTPUT", help='A property such as T, or a name such as "T2a(p,h)".')],
+    output: Annotated[str, Argument(metavar="OUTPUT", help='Such as T, "T2a(p,h)", drho/dp, phase or state.')],
     inputs: Annotated[list[str], Argument(metavar="INPUT...", help='Such as p="3 MPa" h="3000 kJ/kg".')],
     unit: Annotated[str | None, Option(help="The unit of the answer; SI if not given.")] = None,
     extrapolate: Annotated[bool, Option("--extrapolate", help="Answer outside the range too.")] = False,
 ) -> None:
     """Print a property at one state."""
-    from fitting.inputs.units import from_si, read_state
+    from fitting.commands.evaluate import answer
 
     equations = load(result)
-    named = {equation.name: equation.function.output for equation in equations._equations}
-    if output not in UNITS and output not in named:
-        raise InputError(f"{quoted(output)} is neither a property nor an equation; {choose(output, [*UNITS, *named])}")
-    function, name = (getattr(equations, output), output) if output in UNITS else (equations[output], named[output])
-    try:
-        value = function(**read_state(inputs), outside="extrapolate" if extrapolate else "raise")
-    except RangeError as error:
-        raise InputError(f"{str(error).split(';')[0]}; derive them for a wider region, or add --extrapolate") from None
-    with place("--unit"):
-        value = value if unit is None else from_si(value, name, unit)
+    display.say(answer(equations, output, inputs, unit, extrapolate))
     if equations.met is False:
         warnings.warn(f"{result}: these equations do NOT meet their tolerances", stacklevel=1)
-    display.say(f"{value:.12g} {unit or UNITS[name]}")
 
 
 @app.command()

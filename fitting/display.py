@@ -11,9 +11,11 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+from fitting.equations.equation import Equation
 from fitting.equations.equation_set import EquationSet, Measured
 from fitting.equations.scheme import operations
-from fitting.output.text import percent, printable, rounded_up, with_unit
+from fitting.output import whole
+from fitting.output.text import OWN, SLOPES, percent, printable, rounded_up, with_unit
 
 
 def say(text: str = "", style: str | None = None, *, error: bool = False) -> None:
@@ -45,8 +47,8 @@ def progress(name: str) -> Iterator[Callable[[str, float], None] | None]:
 
 def _errors(row: Measured) -> list[str | Text]:
     share = Text(rounded_up(row.ratio)) if row.met else Text(f"MISSED {rounded_up(row.ratio)}", "bold red")
-    if row.kind == "stability":
-        return [row.kind, "", Text("stable") if row.met else Text("MISSED", "bold red")]
+    if row.kind in SLOPES:
+        return [row.kind, "", Text(SLOPES[row.kind][0]) if row.met else Text("MISSED", "bold red")]
     absolute = row.output in ("T", "h", "s", "u", "g")
     error = with_unit(rounded_up(row.largest), row.output) if absolute else percent(row.largest_relative)
     return [row.kind, error, share]
@@ -55,10 +57,16 @@ def _errors(row: Measured) -> list[str | Text]:
 def summary(result: EquationSet, advice: Sequence[str]) -> None:
     """Each equation with its size and its errors, then chains, seams and fixed points, then the verdict."""
     rows: list[list[str | Text]] = []
-    own = ("state", "consistency", "stability")
+    own = (*OWN, "stability")
+    # The leaves of a surface are verified together.
+    surfaces = {leaf: str(x.function) for x in (result._phases.surfaces if result._phases else ()) for leaf in x.leaves}
+    groups: dict[str, list[Equation]] = {}
     for equation in result._equations:
-        size = [printable(equation.name), str(len(equation)), f"{operations(equation):.0f}"]
-        errors = [x for x in result._errors if x.kind in own and x.equations == (equation.name,)]
+        groups.setdefault(surfaces.get(equation.name, equation.name), []).append(equation)
+    for name, pieces in groups.items():
+        label = printable(name) + (f" in {len(pieces)} pieces" if len(pieces) > 1 else "")
+        size = [label, str(sum(map(len, pieces))), f"{sum(map(operations, pieces)):.0f}"]
+        errors = [x for x in result._errors if x.kind in own and set(x.equations) == {y.name for y in pieces}]
         if len(errors) == 1:
             rows.append([*size, *_errors(errors[0])])
         else:
@@ -69,6 +77,8 @@ def summary(result: EquationSet, advice: Sequence[str]) -> None:
     rows += [[printable(x.name), "", "", *_errors(x)] for x in result._errors if x.kind not in own]
     headers = ["equation", "terms", "operations", "check", "largest error", "of tolerance"]
     table(headers, rows, right=["terms", "operations", "largest error", "of tolerance"])
+    if lever := whole.magnification(result):
+        say(f"\n{lever}")
     terms = sum(map(len, result._equations))
     total = f"\n{printable(result.name)}: {terms} term{'s' * (terms != 1)}"
     if result.met:

@@ -12,7 +12,7 @@ from fitting.equations.equation import Chain, Equation
 from fitting.equations.evaluator import Evaluator
 from fitting.equations.program import Program, Route
 from fitting.equations.properties import FROM_GIBBS, GIBBS, UNITS, Function
-from fitting.equations.whole import PHASES, Phases
+from fitting.equations.whole import CURVES, PHASES, Phases
 from fitting.equations.whole_program import WholeProgram
 from fitting.errors import InputError, RangeError
 from fitting.terms.jet import Array
@@ -206,7 +206,7 @@ class EquationSet:
             for output in ("T", "v", "h", "s"):
                 if output != Y and (route := program.route(Function(output, ("p", Y)))):
                     self._answers[output, *inputs] = _Answer(str(route.function), route)
-            self._answers[key] = _Answer("state", replace(self._route(Function("x", ("p", Y))), value=phase))
+            self._answers[key] = _Answer("state", phase)
         number = np.nan_to_num(self._answers[key](inputs, outside)).astype(int)
         outputs = ["x", *(x for x in ("T", "v", "h", "s") if (x, *inputs) in self._answers)]
         found: dict[str, Any] = {x: self._property(x, outside="extrapolate", **inputs) for x in outputs} | inputs
@@ -238,6 +238,9 @@ class EquationSet:
         if route := self._program().route(wanted):
             return route
         offered = [str(x.function) for x in self._equations] + [str(x.function) for x in self._chains]
+        if isinstance(program := self._program(), WholeProgram):
+            offered = [str(x.function) for x in program.offered() if x.slopes and len(x.function.inputs) == 2]
+            offered += [f'["{x.name}"]' for x in self._equations if x.name in CURVES]
         also = f", and from g(T,p) {', '.join(FROM_GIBBS[1:])}" if self._pieces(GIBBS) else ""
         raise InputError(f"{self.name} has no {wanted}; it has {', '.join(dict.fromkeys(offered))}{also}")
 

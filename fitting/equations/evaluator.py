@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fitting.equations.routine import Routine, run
-from fitting.equations.source import Syntax, listing, statements, written
+from fitting.equations.source import Layout, Syntax, listing, statements
 from fitting.terms.jet import Array
 
 # Compiling takes about a second. It starts once a routine has seen this many states, which suggests more to come.
@@ -22,6 +22,7 @@ _BLOCK = 4096
 # Branches take longer to compile, and they cut NumPy's blocks into short pieces.
 _BRANCH_PATIENCE, _BRANCH_BLOCK = 10, 16000
 _SYNTAX = Syntax({"if": "{1} if {0} else {2}"})
+_LAYOUT = Layout("{name} = {text}", ("if {text}:", "else:", ""))
 
 
 class Evaluator:
@@ -86,8 +87,7 @@ class Evaluator:
         for routine in program.routines:
             steps, (value,) = statements(routine.graph, [routine.root], _SYNTAX, names)
             lines += ["@wrap", f"def {names[routine]}({', '.join(routine.inputs)}):"]
-            body = written(steps, "{name} = {text}", ("if {text}:", "else:", ""))
-            lines += [f"    {line}" for line in (*body, f"return {value}")]
+            lines += [f"    {line}" for line in (*_LAYOUT.lines(steps), f"return {value}")]
         scope: dict[str, Any] = {name: getattr(math, name) for name in ("sqrt", "log", "exp", "pow")}
         scope |= {names[x]: table(x) for x in program.tables} | {"wrap": wrap}
         exec("\n".join(lines), scope)

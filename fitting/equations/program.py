@@ -18,13 +18,15 @@ _RECIPROCAL = {"v": "rho", "rho": "v"}
 @dataclass(frozen=True)
 class Route:
     """How a function is answered. `pieces` are the equations that bound its range. `inside` tests that range, and is
-    None if none is recorded. `subregion` numbers the pieces from 1, if there are several."""
+    None if none is recorded. `subregion` numbers the pieces from 1, if there are several. Exports give
+    the derivatives of a function with `slopes`."""
 
     function: Function
     value: Routine
     pieces: tuple[Equation, ...]
     inside: Routine | None = None
     subregion: Routine | None = None
+    slopes: bool = True
 
 
 @dataclass(frozen=True)

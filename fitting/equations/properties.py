@@ -16,6 +16,10 @@ UNITS = {
 FROM_GIBBS = ("g", "v", "rho", "h", "s", "u", "cp", "cv", "w")
 
 
+def slope_unit(unit: str, along: str) -> str:
+    return "/".join(f"({x})" if set(x) & set("/ ") else x for x in (unit, UNITS[along]))
+
+
 @dataclass(frozen=True)
 class Function:
     """Such as T(p,h)."""

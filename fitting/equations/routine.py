@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fitting.equations.graph import ARITHMETIC, Graph, Node, Polynomial
-from fitting.equations.properties import UNITS
+from fitting.equations.properties import slope_unit
 from fitting.equations.scheme import horner
 
 
@@ -53,7 +53,7 @@ class Routine:
             self._derivatives[name] = Routine(
                 f"d{stem}_d{name}_{suffix}",
                 f"derivative of {self.about} in {name}{held}",
-                "/".join(f"({unit})" if set(unit) & set("/ ") else unit for unit in (str(self.unit), UNITS[name])),
+                slope_unit(str(self.unit), name),
                 self.inputs,
                 self.graph,
                 differentiate(self.graph, self.root, name),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -50,6 +50,29 @@ class Statement(NamedTuple):
     text: str
     node: int
     sides: tuple[Side, ...] = ()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Templates for statements, which take `name`, `text`, and `kind` as `types` spells it. Those of `branch` stand
+    before, between and after its sides. A side hands on its value by `last`, or else by `assign`."""
+
+    assign: str
+    branch: tuple[str, str, str]
+    last: str = ""
+    types: Mapping[str, str] = field(default_factory=dict)
+    indent: str = "    "
+
+    def lines(self, steps: Iterable[Statement]) -> list[str]:
+        lines = []
+        for step in steps:
+            words = {"name": step.name, "text": step.text, "kind": self.types.get(step.kind)}
+            frame = [x.format(**words).splitlines() for x in (self.branch if step.sides else [self.assign])]
+            for opening, side in zip(frame, step.sides, strict=False):
+                ending = (self.last or self.assign).format(**words | {"text": side.value})
+                lines += [*opening, *(self.indent + x for x in (*self.lines(side.steps), ending))]
+            lines += frame[-1]
+        return lines
 
 
 @dataclass(frozen=True)
@@ -124,21 +147,6 @@ def statements(
 def flattened(steps: Iterable[Statement]) -> list[Statement]:
     """The statements with those inside their branches."""
     return [x for step in steps for x in (*(y for side in step.sides for y in flattened(side.steps)), step)]
-
-
-def written(
-    steps: Iterable[Statement], assign: str, branch: tuple[str, str, str], indent: str = "    ", last: str = ""
-) -> list[str]:
-    """Statements as lines. The templates take `name`, `kind` and `text`. Those of `branch` stand before, between and
-    after its sides, each of which ends in `last`, or else in `assign`."""
-    lines = []
-    for step in steps:
-        frame = [x.format(**step._asdict()).splitlines() for x in branch] if step.sides else []
-        for opening, side in zip(frame, step.sides, strict=False):
-            ending = (last or assign).format(**step._replace(text=side.value)._asdict())
-            lines += [*opening, *(indent + x for x in [*written(side.steps, assign, branch, indent, last), ending])]
-        lines += frame[-1] if frame else [assign.format(**step._asdict())]
-    return lines
 
 
 def _expression(op: str, operands: list[tuple[str, int]], forms: Mapping[str, str], name: str) -> tuple[str, int]:

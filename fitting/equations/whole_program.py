@@ -4,7 +4,6 @@ The curves are built into the graph of each function, where they share their roo
 of their own, since a function needs each in two or three places.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -20,6 +19,8 @@ from fitting.equations.whole import CURVES, PHASES, Phases, Split, Surface, curv
 from fitting.errors import InputError
 
 _OTHER = {"h": "s", "s": "h"}
+# How far short of the critical point the curves' slopes stop rising. A spreadsheet rounds smaller differences to 0.
+_SHORT = 1e-13
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,19 +37,45 @@ class WholeProgram(Program):
             return super().named(equation, output)
         return self._once(("curve",), equation.name, lambda: self._curve_route(equation))
 
-    def phase(self, Y: str) -> Routine | None:
+    def offered(self) -> list[Route]:
+        """Every function of two inputs that the set answers, then its curves."""
+        found: list[Route | None] = []
+        for Y in _OTHER:
+            found += [self.route(Function(F, ("p", Y))) for F in ("T", "v", "rho", _OTHER[Y], "x")]
+            found.append(self.phase(Y))
+        curves = [self.named(x) for x in self.equations if x.name in CURVES]
+        return [*filter(None, found), *self.rate_coefficients(), *curves]
+
+    def phase(self, Y: str) -> Route | None:
         """The place in `PHASES`, counted from 1, of a state given by p and Y."""
-        if not self._surfaces(Y):
+        if (quality := self._direct(Function("x", ("p", Y)))) is None:
             return None
+        graph, function = Graph(), Function("phase", ("p", Y))
+        root = _or_nan(graph, Y, self._by_phase(graph, Y, *(graph.number(i + 1) for i in range(len(PHASES)))))
+        legend = f"phase(p,{Y}): " + ", ".join(f"{i + 1} {name}" for i, name in enumerate(PHASES))
+        value = Routine(f"phase_p{Y}", legend, "1", function.inputs, graph, root)
+        return Route(function, value, quality.pieces, quality.inside, slopes=False)
 
-        def route() -> Route:
-            graph, function = Graph(), Function("x", ("p", Y))
-            liquid, wet, vapour, above = (graph.number(i + 1) for i in range(len(PHASES)))
-            root = self._by_phase(graph, Y, liquid, wet, vapour, above)
-            legend = "the phase: " + ", ".join(f"{i + 1} {name}" for i, name in enumerate(PHASES))
-            return Route(function, Routine(f"phase_p{Y}", legend, "1", function.inputs, graph, root), ())
-
-        return self._once(("phase",), Y, route).value
+    def rate_coefficients(self) -> list[Route]:
+        """G1 and G2 of dp/dt = G1 d(rho)/dt + G2 dh/dt, if the set has v(p,h)."""
+        if (route := self._direct(Function("v", ("p", "h")))) is None:
+            return []
+        graph, inputs = Graph(), route.function.inputs
+        make, v = graph.apply, route.value.call(graph)
+        v_p, v_h = (route.value.derivative(x).call(graph) for x in inputs)
+        both = [
+            ("G1", "G1(p,h), (dp/drho) at constant h", "Pa m3/kg", make("*", v, v)),
+            ("G2", "G2(p,h), (dp/dh) at constant rho", "kg/m3", v_h),
+        ]
+        return [
+            Route(
+                Function(name, inputs),
+                Routine(f"{name}_ph", about, unit, inputs, graph, make("neg", make("/", above, v_p))),
+                route.pieces,
+                slopes=False,
+            )
+            for name, about, unit, above in both
+        ]
 
     def _once(self, key: tuple[str, ...], output: str, make: Callable[[], Route]) -> Route:
         if (key, output) not in self._routes:
@@ -87,7 +114,7 @@ class WholeProgram(Program):
         x, about = graph.input(along), f"{equation.name}({along})"
         value = Routine(name, about, UNITS[function.output], (along,), graph, self._curve(graph, equation.name, x))
         # Slopes are infinite at the critical point, and most languages stop at a division by zero.
-        last = graph.number(math.nextafter(phases.critical_p if along == "p" else phases.critical_T, 0))
+        last = graph.number((phases.critical_p if along == "p" else phases.critical_T) * (1 - _SHORT))
         slope = value.derivative(along)
         root = slope.call(graph, {along: graph.apply("if", graph.apply(">", x, last), last, x)})
         value._derivatives[along] = replace(slope, root=root)
@@ -166,7 +193,7 @@ class WholeProgram(Program):
             critical = self._curve(graph, curve_of(Y, "vapour"), graph.number(self.phases.pressures[1]))
             hot = graph.apply(">=", graph.input(Y), critical)
         above = graph.apply("if", hot, graph.one, graph.zero)
-        root = self._by_phase(graph, Y, graph.zero, self._lever(graph, Y), graph.one, above)
+        root = _or_nan(graph, Y, self._by_phase(graph, Y, graph.zero, self._lever(graph, Y), graph.one, above))
         return self._derived("x", Y, "", graph, root, next(iter(self._surfaces(Y))))
 
     def _through(self, F: str, Y: str) -> Route:
@@ -183,6 +210,12 @@ class WholeProgram(Program):
         name, inputs = routine_name(F, function), function.inputs
         inside = first.inside and range_test(name, str(function), inputs, graph, first.inside.call(graph))
         return Route(function, Routine(name, f"{function}{how}", UNITS[F], inputs, graph, root), first.pieces, inside)
+
+
+def _or_nan(graph: Graph, Y: str, value: int) -> int:
+    """Comparisons alone would give a NaN a phase."""
+    total = graph.apply("+", graph.input("p"), graph.input(Y))
+    return graph.apply("+", value, graph.apply("-", total, total))
 
 
 def _step(graph: Graph, t: int) -> int:

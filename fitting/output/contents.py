@@ -8,17 +8,20 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from fitting.equations.equation import Equation
+from fitting.equations.equation import Equation, Strip
 from fitting.equations.equation_set import EquationSet, choose
 from fitting.equations.program import Program, Route, identifier
 from fitting.equations.properties import FROM_GIBBS, GIBBS, UNITS, Function
 from fitting.equations.routine import Routine, run
 from fitting.equations.source import Listing, listing
+from fitting.equations.whole import CURVES, Phases
+from fitting.equations.whole_program import WholeProgram
 from fitting.errors import InputError
-from fitting.output import text
+from fitting.output import text, whole
 from fitting.terms.expression import show
 from fitting.terms.jet import Array
 
@@ -58,7 +61,7 @@ class Contents:
 
 
 def contents(result: EquationSet, *, open_coefficients: bool = False) -> Contents:
-    offered = routes(Program(result._equations, result._chains, open_coefficients))
+    offered = routes(result._program(open_coefficients))
     public = tuple(dict.fromkeys(routine for route in offered for routine in family(route)))
     program = listing(public)
     for routine in program.routines:
@@ -69,7 +72,7 @@ def contents(result: EquationSet, *, open_coefficients: bool = False) -> Content
     if stem[0].isdigit() or stem.lower() in _RESERVED | {name.lower() for name in program.names.values()}:
         stem = f"set_{stem}"
     # Open coefficients have no values, so the checks come from a program with the numbers in it.
-    numeric = routes(Program(result._equations, result._chains)) if open_coefficients else offered
+    numeric = routes(result._program()) if open_coefficients else offered
     checks = [
         Check(route, check.state, check.value)
         for route, twin in zip(offered, numeric, strict=True)
@@ -80,6 +83,8 @@ def contents(result: EquationSet, *, open_coefficients: bool = False) -> Content
 
 def routes(program: Program) -> tuple[Route, ...]:
     """Every function that the set answers, then each equation that shares its function with others."""
+    if isinstance(program, WholeProgram):
+        return tuple(program.offered())
 
     def outputs(function: Function) -> Sequence[str]:
         return FROM_GIBBS if function.same_as(GIBBS) else [function.output]
@@ -102,7 +107,7 @@ def routes(program: Program) -> tuple[Route, ...]:
 
 
 def family(route: Route) -> list[Routine]:
-    slopes = [route.value.derivative(name) for name in route.value.inputs]
+    slopes = [route.value.derivative(name) for name in route.value.inputs if route.slopes]
     return [route.value, *slopes, *filter(None, (route.inside, route.subregion))]
 
 
@@ -112,6 +117,8 @@ def summary(routine: Routine) -> str:
 
 def check_values(result: EquationSet, route: Route) -> list[Check]:
     """Values at round states: three of a single equation, or one of each piece."""
+    if result._phases:
+        return _whole_checks(result, result._phases, route)
     checks = []
     for piece in route.pieces:
         states = _candidates(result, piece)
@@ -128,18 +135,42 @@ def check_values(result: EquationSet, route: Route) -> list[Check]:
     return checks
 
 
+def _whole_checks(result: EquationSet, phases: Phases, route: Route) -> list[Check]:
+    inputs = route.function.inputs
+    if len(inputs) == 1:
+        states = {inputs[0]: _round(np.geomspace(*whole.span(phases, route.pieces[0]), 7)[1::2])}
+        groups: Sequence[Any] = [[0], [1], [2]]
+    else:
+        # Leaves near the critical point are small, so this takes a fine grid.
+        rows = _grid(next(x.range for x in phases.surfaces if x.function.inputs == inputs), 40, 40)
+        if not rows:
+            axes = np.geomspace(*phases.pressures, 20), np.linspace(*_TYPICAL[inputs[1]], 40)
+            rows = [dict(zip(inputs, point, strict=True)) for point in itertools.product(*axes)]
+        states = {name: _round(np.array([row[name] for row in rows])) for name in inputs}
+        groups = whole.check_groups(result, phases, route, states)
+    values = run(route.value, states)
+    chosen = dict.fromkeys(group[len(group) // 2] for group in groups if len(group))
+    found = [Check(route, {name: float(x[i]) for name, x in states.items()}, float(values[i])) for i in chosen]
+    return [check for check in found if math.isfinite(check.value)]
+
+
+def _grid(strips: Sequence[Strip], length: int, width: int) -> list[dict[str, float]]:
+    rows = []
+    for strip in strips:
+        along = np.interp(np.linspace(0.05, 0.95, length), np.linspace(0, 1, len(strip.knots)), strip.knots)
+        low, high = (np.interp(along, strip.knots, edge) for edge in (strip.low, strip.high))
+        for x, a, b in zip(along, low, high, strict=True):
+            rows += [{strip.along: x, strip.across: a + (i + 0.5) / width * (b - a)} for i in range(width)]
+    return rows
+
+
 def _round(values: Array) -> Array:
     return np.array([float(f"{x:.4g}") for x in values])
 
 
 def _candidates(result: EquationSet, equation: Equation) -> dict[str, Array]:
     """States at which an equation is meant to be used, as far as its file tells."""
-    inputs, rows = equation.function.inputs, []
-    for strip in equation.range:
-        along = np.interp(np.linspace(0.05, 0.95, 19), np.linspace(0, 1, len(strip.knots)), strip.knots)
-        low, high = (np.interp(along, strip.knots, edge) for edge in (strip.low, strip.high))
-        for x, a, b in zip(along, low, high, strict=True):
-            rows += [{strip.along: x, strip.across: a + part * (b - a)} for part in (0.1, 0.3, 0.5, 0.7, 0.9)]
+    inputs, rows = equation.function.inputs, _grid(equation.range, 19, 5)
     rows = rows or [dict(x.at) for x in result._errors if x.equations == (equation.name,) and set(inputs) <= set(x.at)]
     guessed = not rows
     if guessed:
@@ -158,15 +189,21 @@ def _candidates(result: EquationSet, equation: Equation) -> dict[str, Array]:
     return {name: x[keep] for name, x in states.items()}
 
 
-def extent(equation: Equation) -> str:
-    """The box around an equation's range, and the condition for its use."""
-    spans: dict[str, list[float]] = {name: [] for name in equation.function.inputs}
-    for strip in equation.range:
+def box(function: Function, strips: Sequence[Strip]) -> str:
+    """The box around a range."""
+    spans: dict[str, list[float]] = {name: [] for name in function.inputs}
+    for strip in strips:
         spans[strip.along] += strip.knots
         spans[strip.across] += [*strip.low, *strip.high]
-    box = [f"{name} from {min(x):.6g} to {max(x):.6g} {UNITS[name]}" for name, x in spans.items() if x]
-    where = [f"where {show(equation.where)}"] if equation.where else []
-    return ", ".join([*(box or ["not recorded"]), *where])
+    sides = [f"{name} from {min(x):.6g} to {max(x):.6g} {UNITS[name]}" for name, x in spans.items() if x]
+    return ", ".join(sides) or "not recorded"
+
+
+def extent(result: EquationSet, equation: Equation) -> str:
+    """The box around an equation's range, and the condition for its use."""
+    if result._phases:
+        return whole.place(result._phases, equation)
+    return box(equation.function, equation.range) + (f", where {show(equation.where)}" if equation.where else "")
 
 
 def opening(export: Contents, usage: str, prefix: str = "") -> list[str]:
@@ -187,14 +224,18 @@ def _opening(export: Contents, usage: str, prefix: str) -> Iterator[str]:
     yield from ["", text.verdict(result), f"Reference: {source}", f"Zero of h and s: {zero}"]
     yield "Units: " + ", ".join(f"{name} in {unit}" for name, unit in UNITS.items() if name in used)
     yield from ["", usage, ""]
-    if any(equation.range for equation in result._equations):
+    if result._phases or any(equation.range for equation in result._equations):
         yield "Range. It fills only part of these boxes; the functions extrapolate, and *_in_range tests it."
     else:
         yield "Range. The file records none, so the check values may lie outside it."
-    yield from (f"  {equation.name}: {extent(equation)}" for equation in result._equations)
+    phases = result._phases
+    yield from (f"  {x.function}: {box(x.function, x.range)}" for x in (phases.surfaces if phases else ()))
+    yield from (f"  {x.name}: {extent(result, x)}" for x in result._equations if not phases or x.name in CURVES)
+    if phases:
+        yield f"  critical point: p = {phases.critical_p!r} Pa, T = {phases.critical_T!r} K"
     yield from ["", "Largest errors" + ("" if result._errors else ": not recorded")]
     for x in result._errors:
-        size = "" if x.kind == "stability" else f"{text.with_unit(text.rounded_up(x.largest), x.output)}, "
+        size = "" if x.kind in text.SLOPES else f"{text.with_unit(text.rounded_up(x.largest), x.output)}, "
         relative = f"{text.percent(x.largest_relative)}, " if size and x.output in ("p", "v", "rho") else ""
         yield f"  {text.title(x)}, {x.kind}: {size}{relative}{text.rounded_up(x.ratio)} of the tolerance"
     yield from ["", "Check values"]

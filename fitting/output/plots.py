@@ -36,7 +36,7 @@ def error_map(outcome: Outcome, errors: ErrorMap) -> bytes:
     with matplotlib.style.context(_STYLE):
         figure, axes = _figure(3.7, 2.8, right=0.8)
         axes.set_title(f"{text.title(measured)[:40]}: {measured.kind} error", loc="left", fontsize=9)
-        if measured.kind == "seam" or len(names) == 1:
+        if measured.kind in ("seam", "jump") or len(names) == 1:
             name = max(names, key=lambda name: len(np.unique(np.float32(errors.states[name]))))
             axes.plot(_axis(axes, "x", name, errors.states[name]), ratio, ".", color=_BLUE, markersize=2)
             axes.set_ylabel("error / tolerance")
@@ -105,8 +105,13 @@ def _png(figure: Figure) -> bytes:
 
 def _inputs(outcome: Outcome, errors: ErrorMap) -> Sequence[str]:
     """The properties along and up the map: the function's inputs, placed as in the usual diagrams."""
-    functions = {x.name: x.function for x in outcome.result._equations}
-    names = next((functions[x].inputs for x in errors.measured.equations if x in functions), ("T", "p"))
+    measured, functions = errors.measured, {x.name: x.function for x in outcome.result._equations}
+    names = next((functions[x].inputs for x in measured.equations if x in functions), ("T", "p"))
+    if measured.kind == "saturation":
+        return ["p"]
+    if outcome.result._phases and (measured.kind == "wet" or len(names) == 1 or "T" in names):
+        # T and p would fold the wet region into a line.
+        names = ("p", "s" if "(p,s)" in measured.name else "h")
     upwards = {"p": 3, "h": 2, "T": 1}
     return sorted(names if set(names) <= set(errors.states) else ("T", "p"), key=lambda name: upwards.get(name, 0))
 

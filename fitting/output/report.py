@@ -13,13 +13,11 @@ from markupsafe import Markup
 from fitting.derive.outcome import Outcome
 from fitting.equations.equation import Equation
 from fitting.equations.equation_set import EquationSet
-from fitting.equations.program import Program
 from fitting.equations.scheme import WEIGHTS, operations
-from fitting.output import contents, plots, text
+from fitting.equations.whole import Surface
+from fitting.output import contents, plots, text, whole
 from fitting.output.rounding import rounding
 from fitting.output.typeset import MATHML, formulas, typeset
-
-_OWN = ("state", "consistency")
 
 
 def report(outcome: Outcome) -> str:
@@ -36,11 +34,12 @@ def report(outcome: Outcome) -> str:
         "png": lambda data: "data:image/png;base64," + base64.b64encode(data).decode(),
     }
     template = environment.from_string(files("fitting.output").joinpath("report.html.jinja").read_text("utf-8"))
-    drawn = [x for x in outcome.maps if x.measured.kind not in ("point", "stability") and len(x.ratio)]
-    routes = contents.routes(Program(result._equations, result._chains))
+    drawn = [x for x in outcome.maps if x.measured.kind not in ("point", *text.SLOPES) and len(x.ratio)]
+    routes = contents.routes(result._program())
     # The summary gives an equation's size beside the first of its own errors.
-    own = [(x.equations[0], i) for i, x in enumerate(result._errors) if x.kind in _OWN and x.equations]
-    owners = {i: name for name, i in dict(reversed(own)).items()}
+    own = [(x.equations, i) for i, x in enumerate(result._errors) if x.kind in text.OWN]
+    sized = {x.name: _equation(result, x) for x in result._equations}
+    owners = {i: [x for x in names if x in sized] for names, i in dict(reversed(own)).items()}
     return template.render(
         result=result,
         record=result._record,
@@ -49,7 +48,12 @@ def report(outcome: Outcome) -> str:
         advice=outcome.advice,
         owners=owners,
         weights=WEIGHTS,
-        equations={x.name: _equation(x) for x in result._equations},
+        equations=sized,
+        unmeasured=[name for name in sized if not any(name in names for names in owners.values())],
+        slopes=text.SLOPES,
+        construction=whole.CONSTRUCTION,
+        surfaces=[_surface(x) for x in (result._phases.surfaces if result._phases else ())],
+        magnification=whole.magnification(result),
         diagrams=[(x, plots.diagram(outcome, x)) for x in (("T", "p"), ("s", "h")) if outcome.outlines],
         maps=[(x.measured, plots.error_map(outcome, x)) for x in drawn],
         lengths=[
@@ -61,16 +65,26 @@ def report(outcome: Outcome) -> str:
     )
 
 
-def _equation(equation: Equation) -> dict[str, Any]:
+def _equation(result: EquationSet, equation: Equation) -> dict[str, Any]:
     # Markup is safe here: typeset writes only numbers, and the letters and digits of names.
     terms = [Markup(typeset(term, MATHML)) for term in equation.terms]
     return {
+        "name": equation.name,
         "terms": len(equation),
         "operations": round(operations(equation)),
-        "extent": contents.extent(equation),
+        "extent": contents.extent(result, equation),
         "part": equation.part,
         "formulas": [Markup(x) for x in formulas(equation, MATHML)],
         "rows": [(i + 1, term, text.scientific(equation.coefficients[i])) for i, term in enumerate(terms)],
+    }
+
+
+def _surface(surface: Surface) -> dict[str, Any]:
+    return {
+        "function": surface.function,
+        "extent": contents.box(surface.function, surface.range),
+        "band": text.with_unit(repr(surface.band), surface.function.inputs[1]),
+        "trees": whole.outline(surface.liquid, "liquid") + whole.outline(surface.vapour, "vapour"),
     }
 
 

@@ -10,6 +10,10 @@ import numpy as np
 from fitting.equations.equation_set import EquationSet, Measured
 from fitting.equations.properties import UNITS
 
+# Kinds of error that belong to their equations alone.
+OWN = ("state", "consistency", "saturation")
+# Kinds of check that hold a slope to its sign, and so have no error with a unit: the words for passed and failed.
+SLOPES = {"stability": ("stable", "unstable"), "monotony": ("T never falls", "T falls")}
 _KILO = ("h", "s", "u", "g", "cp", "cv")
 
 
@@ -53,7 +57,7 @@ def printable(text: Any) -> str:
 def title(measured: Measured) -> str:
     """What an error belongs to, with the property if the name leaves that open."""
     name, output = printable(measured.name), printable(measured.output)
-    return name if name.startswith(output) or measured.kind == "stability" else f"{output} of {name}"
+    return name if name.startswith(output) or measured.kind in SLOPES else f"{output} of {name}"
 
 
 def verdict(result: EquationSet) -> str:

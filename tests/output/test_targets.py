@@ -1,17 +1,13 @@
 """Each export, run by its own tool, against the equations summed term by term and differenced numerically."""
 
-import importlib.util
-import os
 import re
-import sys
-from collections.abc import Callable
 from dataclasses import replace
-from itertools import zip_longest
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pytest
+from export_checks import COMPILED_AND_SYMBOLIC, Case, Tool, agree, check_excel, modelica_value, module_of, package
 
 from fitting.derive.outcome import Outcome
 from fitting.equations.equation_set import EquationSet, choose
@@ -20,23 +16,11 @@ from fitting.equations.properties import FROM_GIBBS, GIBBS, Function
 from fitting.errors import InputError
 from fitting.output.export import TARGETS, export
 
-Tool = Callable[..., str]
 # Region 1, subregions 2a, 2b and 2c, the boundary of 2a itself, and two states outside.
 PH = {"p": [3e6, 3e6, 25e6, 60e6, 4e6, 1e6, 1.1e8], "h": [5e5, 3e6, 3.5e6, 2.8e6, 3.3e6, 2.5e6, 3.2e6]}
 HS = {"h": [2.8e6, 3.6e6, 4.1e6, 3.6e6, 2.7e6], "s": [6500.0, 7000.0, 8500.0, 6000.0, 5500.0]}
 TP = {"T": [400.0, 600.0, 800.0, 900.0], "p": [5e4, 2e6, 1e7, 1e6]}
 DENSE = {"p": [5e7, 9e7], "h": [2e6, 2.1e6]}
-
-
-class Case(NamedTuple):
-    name: str
-    state: dict[str, list[float]]
-    expected: Any
-    tolerance: float
-
-    @property
-    def rows(self) -> list[tuple[float, ...]]:
-        return list(zip(*self.state.values(), strict=True))
 
 
 @pytest.fixture(scope="module")
@@ -74,52 +58,6 @@ def cases(regions: EquationSet) -> list[Case]:
     ]
 
 
-def agree(cases: list[Case], values: Any) -> None:
-    values = [float(x) for x in values]
-    assert len(values) == sum(len(case.rows) for case in cases)
-    for case in cases:
-        found, values = values[: len(case.rows)], values[len(case.rows) :]
-        np.testing.assert_allclose(found, case.expected, rtol=case.tolerance, err_msg=case.name)
-
-
-def module_of(result: EquationSet, folder: Path) -> Any:
-    (path,) = export(result, "python", folder)
-    spec = importlib.util.spec_from_file_location(path.stem, path)
-    assert spec and spec.loader
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-def package(name: str) -> Any:
-    return importlib.import_module(name) if "CI" in os.environ else pytest.importorskip(name)
-
-
-@pytest.mark.parametrize(("compiler", "language"), [("gcc", ["-std=c99"]), ("g++", ["-x", "c++"])])
-def test_c(
-    regions: EquationSet, cases: list[Case], tool: Tool, tmp_path: Path, compiler: str, language: list[str]
-) -> None:
-    assert [x.name for x in export(regions, "c", tmp_path)] == ["regions.h", "regions.c"]
-    blocks = []
-    for case in cases:
-        n, kind = len(case.rows), "int" if "range" in case.name else "double"
-        a, b = ("{" + ", ".join(map(repr, x)) + "}" for x in case.state.values())
-        blocks.append(
-            f"{{ double a[] = {a}, b[] = {b}; {kind} y[{n}]; regions_{case.name}_n({n}, a, b, y);"
-            f'for (int i = 0; i < {n}; i++) printf("%.17g %.17g\\n", 1.0*y[i], 1.0*regions_{case.name}(a[i], b[i])); }}'
-        )
-    (tmp_path / "main.c").write_text(
-        '#include <stdio.h>\n#include "regions.h"\nint main(void) {' + "\n".join(blocks) + "}\n"
-    )
-    strict = ["-Wall", "-Wextra", "-Werror", "-pedantic"]
-    tool(compiler, *language, *strict, "-c", "regions.c")
-    # The caller is always C++, so that the linkage is tested too.
-    tool("g++", *strict, "-x", "c++", "main.c", "-x", "none", "regions.o", "-o", "main")
-    printed = tool(str(tmp_path / "main")).split()
-    agree(cases, printed[::2])
-    agree(cases, printed[1::2])
-
-
 def test_the_array_form_in_c_is_vectorised(regions: EquationSet, tool: Tool, tmp_path: Path) -> None:
     one = replace(regions._equations[1], name="T(p,h)", where=None, part=None, range=())
     export(EquationSet("one", (one,)), "c", tmp_path)
@@ -129,22 +67,9 @@ def test_the_array_form_in_c_is_vectorised(regions: EquationSet, tool: Tool, tmp
     assert re.search(rf"one\.c:{loop}:\d+: optimized: loop vectorized", (tmp_path / "notes").read_text())
 
 
-def test_fortran(regions: EquationSet, cases: list[Case], tool: Tool, tmp_path: Path) -> None:
-    export(regions, "fortran", tmp_path)
-    lines = ["program main", "use regions", "implicit none"]
-    for case in cases:
-        arrays = ", &\n".join("[" + ", ".join(f"{x:.0f}d0" for x in column) + "]" for column in case.state.values())
-        call = f"{case.name}(&\n{arrays})"
-        lines.append("print *, " + (f"merge(1, 0, {call})" if "range" in case.name else call))
-    (tmp_path / "main.f90").write_text("\n".join([*lines, "end program\n"]))
-    tool("gfortran", "-std=f2008", "-Wall", "-Wextra", "-Werror", "regions.f90", "main.f90", "-o", "main")
-    agree(cases, tool(str(tmp_path / "main")).split())
-
-
-def test_python_on_floats_needs_no_library(regions: EquationSet, cases: list[Case], tool: Tool, tmp_path: Path) -> None:
-    export(regions, "python", tmp_path)
-    calls = "".join(f"print(float({case.name}{row}))\n" for case in cases for row in case.rows)
-    agree(cases, tool(sys.executable, "-S", "-W", "error", "-", text="from regions import *\n" + calls).split())
+@pytest.mark.parametrize("check", COMPILED_AND_SYMBOLIC.values(), ids=COMPILED_AND_SYMBOLIC)
+def test_values(regions: EquationSet, cases: list[Case], tool: Tool, tmp_path: Path, check: Any) -> None:
+    check(regions, cases, tool, tmp_path)
 
 
 def test_python_on_arrays(regions: EquationSet, cases: list[Case], tmp_path: Path) -> None:
@@ -152,71 +77,6 @@ def test_python_on_arrays(regions: EquationSet, cases: list[Case], tmp_path: Pat
     agree(cases, np.concatenate([getattr(module, x.name)(*map(np.array, x.state.values())) for x in cases]))
     assert not module.T_ph_in_range(np.nan, 3e6) and not module.T_ph_in_range(3e6, np.nan)
     assert '=1+1 */ /* ??/ """' in module.__doc__
-
-
-@pytest.mark.parametrize("kind", ["SX", "MX"])
-def test_python_on_casadi_symbols(regions: EquationSet, cases: list[Case], tmp_path: Path, kind: str) -> None:
-    casadi, module, values = package("casadi"), module_of(regions, tmp_path), []
-    for case in cases:
-        symbols = {name: getattr(casadi, kind).sym(name) for name in case.state}
-        if slope := re.fullmatch(r"d(\w+)_d(\w)(_\w+)", case.name):
-            expression = casadi.jacobian(getattr(module, slope[1] + slope[3])(**symbols), symbols[slope[2]])
-        else:
-            expression = getattr(module, case.name)(**symbols)
-        function = casadi.Function("f", list(symbols.values()), [expression])
-        values += [function(*row) for row in case.rows]
-    agree(cases, values)
-
-
-def modelica_value(package: Any, name: str, *arguments: Any) -> Any:
-    """Evaluate a function from pymoca's syntax tree, since its own back ends cannot index by a variable."""
-    function = package.classes[name]
-    scope = dict(zip([x.name for x in function.symbols.values() if "input" in x.prefixes], arguments, strict=True))
-    binary: dict[str, Any] = {
-        "+": np.add,
-        "-": np.subtract,
-        "*": np.multiply,
-        "/": np.divide,
-        "^": np.power,
-        "<": np.less,
-    }
-    binary |= {"<=": np.less_equal, ">": np.greater, ">=": np.greater_equal, "and": min, "or": max}
-    builtin: dict[str, Any] = {
-        "sqrt": np.sqrt,
-        "log": np.log,
-        "exp": np.exp,
-        "div": np.floor_divide,
-        "size": lambda x, _: len(x),
-    }
-
-    def value(node: Any) -> Any:
-        match type(node).__name__:
-            case "Primary":
-                return node.value
-            case "Array":
-                return [value(x) for x in node.values]
-            case "IfExpression":
-                return value(node.expressions[0 if value(node.conditions[0]) else 1])
-            case "ComponentRef":
-                whole = scope.get(node.name)
-                if whole is None:
-                    whole = value(package.symbols[node.name].class_modification.arguments[0].value.modifications[0])
-                return whole if node.indices[0][0] is None else whole[value(node.indices[0][0]) - 1]
-        operands, op = [value(x) for x in node.operands], getattr(node.operator, "name", node.operator)
-        if op in package.classes:
-            return modelica_value(package, op, *operands)
-        return -operands[0] if op == "-" and len(operands) == 1 else (binary | builtin)[op](*operands)
-
-    def execute(statements: Any) -> None:
-        for statement in statements:
-            if type(statement).__name__ == "WhileStatement":
-                while value(statement.condition):
-                    execute(statement.statements)
-            else:
-                scope[statement.left[0].name] = value(statement.right)
-
-    execute(function.statements)
-    return scope[next(x.name for x in function.symbols.values() if "output" in x.prefixes)]
 
 
 def test_modelica(regions: EquationSet, cases: list[Case], tmp_path: Path) -> None:
@@ -232,27 +92,15 @@ def test_modelica(regions: EquationSet, cases: list[Case], tmp_path: Path) -> No
 
 
 def test_excel(regions: EquationSet, cases: list[Case], tool: Tool, tmp_path: Path) -> None:
-    openpyxl, translator = package("openpyxl"), package("openpyxl.formula.translate").Translator
+    openpyxl = package("openpyxl")
     (path,) = export(regions, "excel", tmp_path)
     stored, book = (openpyxl.load_workbook(path, data_only=x) for x in (True, False))
     assert all(x.data_type != "f" for name in ("About", "Coefficients") for row in book[name] for x in row)
     assert any(str(row[0].value).startswith("=1+1") for row in book["About"])
-    places = {x.value: (sheet.title, x.column) for sheet in book for x in sheet[1]}
-    for name, state in {places[case.name][0]: case.state for case in cases}.items():
-        for row, inputs in enumerate(zip(*state.values(), strict=True), 10):
-            for cell, given in zip_longest(book[name][3], inputs):
-                target = book[name].cell(row, cell.column)
-                target.value = given or translator(cell.value, cell.coordinate).translate_formula(target.coordinate)
     # The first coefficient is the constant term of T1(p,h).
     book["Coefficients"]["C2"] = book["Coefficients"]["C2"].value + 100
-    book.save(tmp_path / "filled.xlsx")  # without any stored value
-    tool("soffice", "--headless", "--convert-to", "xlsx", "--outdir", "done", "filled.xlsx")
-    done = openpyxl.load_workbook(tmp_path / "done" / "filled.xlsx", data_only=True)
     cases = [x._replace(expected=x.expected + 100 * (np.arange(7) == 0)) if x.name == "T_ph" else x for x in cases]
-    agree(
-        cases,
-        [done[places[x.name][0]].cell(10 + i, places[x.name][1]).value for x in cases for i in range(len(x.rows))],
-    )
+    done = check_excel(book, cases, tool, tmp_path)
     ours, recalculated = ([float(x.value) for x in each["g_Tp"][3]] for each in (stored, done))
     np.testing.assert_allclose(ours, recalculated, rtol=1e-8)
 

@@ -5,7 +5,7 @@ import textwrap
 
 from fitting.equations.equation_set import EquationSet
 from fitting.equations.routine import Routine
-from fitting.equations.source import Syntax, statements
+from fitting.equations.source import Layout, Syntax, statements
 from fitting.output.contents import Contents, contents, opening, summary
 
 _SYNTAX = Syntax(
@@ -17,6 +17,9 @@ _SYNTAX = Syntax(
     }
 )
 _TYPES = {"real": "double", "truth": "int", "place": "size_t"}
+_STATEMENTS = Layout(
+    "const {kind} {name} = {text};", ("double {name};\nif ({text}) {{", "}} else {{", "}}"), "{name} = {text};", _TYPES
+)
 _USAGE = (
     "Each function has a twin ending in _n that takes arrays of n states. "
     "With -O3 -march=native -fno-math-errno its loop is vectorised, unless it calls log, exp or pow."
@@ -84,7 +87,7 @@ def _source(export: Contents) -> str:
         steps, (value,) = statements(routine.graph, [routine.root], _SYNTAX, names)
         lines += ["", f"KERNEL {_type(routine)} {names[routine]}({', '.join(f'double {x}' for x in routine.inputs)})"]
         lines += ["{", *(f"    (void){name};" for name in routine.unused)]
-        lines += [f"    const {_TYPES[step.kind]} {step.name} = {step.text};" for step in steps]
+        lines += [f"    {line}" for line in _STATEMENTS.lines(steps)]
         lines += [f"    return {value};", "}"]
     for routine in export.public:
         scalar, array = _signatures(export, routine)

@@ -36,6 +36,7 @@ _SYNTAX = Syntax(
     },
     number=lambda x: repr(x).upper().removesuffix(".0"),
     width=200,
+    blocks=False,
 )
 _USAGE = (
     "Each function has a sheet. Type states into its yellow cells, and copy a whole row down for more of them. "

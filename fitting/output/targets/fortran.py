@@ -4,7 +4,7 @@ import textwrap
 
 from fitting.equations.equation_set import EquationSet
 from fitting.equations.routine import Routine
-from fitting.equations.source import Syntax, statements
+from fitting.equations.source import Layout, Syntax, flattened, statements
 from fitting.output.contents import Contents, contents, opening, summary
 
 _SYNTAX = Syntax(
@@ -19,6 +19,7 @@ _SYNTAX = Syntax(
     number=lambda x: f"{x!r}_dp",
 )
 _TYPES = {"real": "real(dp)", "truth": "logical", "place": "integer"}
+_LAYOUT = Layout("{name} = {text}", ("if ({text}) then", "else", "end if"), indent="  ")
 _PART = 600
 _USAGE = "The functions are elemental, and take real(real64) scalars or arrays."
 _LOCATE = """
@@ -63,10 +64,10 @@ def _function(export: Contents, routine: Routine) -> list[str]:
     steps, (*cases, last) = statements(graph, roots, _SYNTAX, export.listing.names)
     body = [f"real(dp), intent(in) :: {', '.join(routine.inputs)}", f"{'real(dp)' if routine.unit else 'logical'} :: y"]
     for kind, declared in _TYPES.items():
-        if names := [step.name for step in steps if step.kind == kind]:
+        if names := [step.name for step in flattened(steps) if step.kind == kind]:
             body.append(f"{declared} :: {', '.join(names)}")
     body += [f"associate (unused => {name}); end associate" for name in routine.unused]
-    body += [f"{step.name} = {step.text}" for step in steps]
+    body += _LAYOUT.lines(steps)
     for i in range(0, len(cases), 2):
         body += [f"{'else ' if i else ''}if ({cases[i]}) then", f"  y = {cases[i + 1]}"]
     body += ["else", f"  y = {last}", "end if"] if cases else [f"y = {last}"]

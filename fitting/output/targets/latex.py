@@ -2,8 +2,10 @@
 
 from fitting.equations.equation import Equation
 from fitting.equations.equation_set import EquationSet
-from fitting.output import text
-from fitting.output.contents import contents, extent
+from fitting.equations.properties import UNITS
+from fitting.equations.whole import Phases
+from fitting.output import text, whole
+from fitting.output.contents import box, contents, extent
 from fitting.output.typeset import LATEX, formulas, number, typeset
 
 _SPECIAL = {x: "\\" + x for x in "&%$#_{}"} | {
@@ -12,6 +14,15 @@ _SPECIAL = {x: "\\" + x for x in "&%$#_{}"} | {
 }  # fmt: skip
 # What pdflatex sets without further packages.
 _LETTERS = "àáâäçèéêëìíîïñòóôöùúûüßÄÉÖÜøØåÅ°"
+_RULES = r"""\begin{align*}
+x &= \frac{Y - Y_\mathrm{liquid}}{Y_\mathrm{vapour} - Y_\mathrm{liquid}}, \quad
+F = F_\mathrm{liquid} + x\,(F_\mathrm{vapour} - F_\mathrm{liquid}) && \text{wet} \\
+F &= A(p, Y) + \left(1 - S\left(\frac{|Y - Y_\mathrm{line}|}{b}\right)\right)
+\left(F_\mathrm{line} - A(p, Y_\mathrm{line})\right) && \text{liquid, vapour} \\
+A &= A_\mathrm{below} + S\left(\frac{z - \mathrm{start}}{\mathrm{end} - \mathrm{start}}\right)
+(A_\mathrm{above} - A_\mathrm{below}) && \text{a split in } z \\
+S(t) &= t^2 (3 - 2t) && \text{with } t \text{ clipped to } [0, 1]
+\end{align*}""".splitlines()
 
 
 def files(result: EquationSet) -> dict[str, str]:
@@ -21,12 +32,14 @@ def files(result: EquationSet) -> dict[str, str]:
     lines += [_text(result._record.get("description", "")), ""]
     lines += [_text(f"{text.verdict(result)} Reference: {source}. Zero of h and s: {zero}.")]
     lines += ["All quantities are in SI units, per unit mass."]
+    lines += _construction(result._phases) if result._phases and result._phases.surfaces else []
     for equation in result._equations:
-        lines += _equation(equation)
+        lines += _equation(equation, extent(result, equation))
     if result._errors:
         rows = [
             [
-                *(text.title(x), x.kind, text.with_unit(text.rounded_up(x.largest), x.output)),
+                *(text.title(x), x.kind),
+                "" if x.kind in text.SLOPES else text.with_unit(text.rounded_up(x.largest), x.output),
                 *(text.rounded_up(x.ratio), text.rounded_up(x.rms)),
             ]
             for x in result._errors
@@ -52,8 +65,19 @@ def _text(words: str) -> str:
     )
 
 
-def _equation(equation: Equation) -> list[str]:
-    lines = ["", rf"\subsection*{{{_text(equation.name)}}}", _text(f"Bounds of the range: {extent(equation)}.")]
+def _construction(phases: Phases) -> list[str]:
+    lines = ["", r"\subsection*{From the equations to a state}", _text(whole.CONSTRUCTION), *_RULES]
+    lines.append(_text(f"The critical point is at {phases.critical_p!r} Pa and {phases.critical_T!r} K."))
+    for x in phases.surfaces:
+        band = f"b = {x.band!r} {UNITS[x.function.inputs[1]]}. Bounds of the range: {box(x.function, x.range)}."
+        lines += ["", rf"\paragraph{{{x.function}}} {_text(band)}"]
+        for depth, line in whole.outline(x.liquid, "liquid") + whole.outline(x.vapour, "vapour"):
+            lines.append(rf"\par\noindent\hspace*{{{1 + depth}em}}{_text(line)}")
+    return lines
+
+
+def _equation(equation: Equation, bounds: str) -> list[str]:
+    lines = ["", rf"\subsection*{{{_text(equation.name)}}}", _text(f"Bounds of the range: {bounds}.")]
     aligned = [formula.replace(" = ", " &= ", 1) for formula in formulas(equation, LATEX)]
     lines += [r"\begin{align*}", " \\\\\n".join(aligned), r"\end{align*}"]
     rows = []

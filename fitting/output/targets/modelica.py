@@ -6,12 +6,13 @@ import textwrap
 from fitting.equations.equation_set import EquationSet
 from fitting.equations.properties import UNITS
 from fitting.equations.routine import Routine
-from fitting.equations.source import Syntax, statements
+from fitting.equations.source import Layout, Syntax, flattened, statements
 from fitting.output.contents import Contents, contents, opening, summary
 from fitting.output.text import printable
 
 _SYNTAX = Syntax({"if": "if {0} then {1} else {2}", "pow": "{0}^{1}"})
 _TYPES = {"real": "Real", "truth": "Boolean", "place": "Integer"}
+_LAYOUT = Layout("{name} := {text};", ("if {text} then", "else", "end if;"), indent="  ")
 _USAGE = "Each property function names its time derivative, which ends in _der, in an annotation."
 _LOCATE = """
   function locate "The last knot that is not above x, or the first"
@@ -39,7 +40,7 @@ def files(result: EquationSet) -> dict[str, str]:
         numbers = textwrap.fill(", ".join(map(repr, table)), 112, initial_indent="    ", subsequent_indent="    ")
         lines.append(f"  constant Real {export.listing.names[table]}[{len(table)}] = {{\n{numbers}}};")
     lines += [_LOCATE] if export.listing.tables else []
-    values = {route.value for route in export.routes}
+    values = {route.value for route in export.routes if route.slopes}
     for routine in export.listing.routines:
         lines += _function(export, routine, routine in values)
         lines += _time_derivative(export, routine) if routine in values else []
@@ -66,8 +67,8 @@ def _function(export: Contents, routine: Routine, differentiable: bool) -> list[
     steps, (value,) = statements(routine.graph, [routine.root], _SYNTAX, export.listing.names)
     lines = ["", f"  function {name} {_string(summary(routine))}", *_inputs(routine)]
     lines.append(f"    output {_real('y', routine.unit) if routine.unit else 'Boolean y'};")
-    lines += ["  protected", *(f"    {_TYPES[step.kind]} {step.name};" for step in steps)] if steps else []
-    lines += ["  algorithm", *(f"    {step.name} := {step.text};" for step in steps), f"    y := {value};"]
+    lines += ["  protected", *(f"    {_TYPES[step.kind]} {step.name};" for step in flattened(steps))] if steps else []
+    lines += ["  algorithm", *(f"    {line}" for line in _LAYOUT.lines(steps)), f"    y := {value};"]
     return [*lines, *[f"    annotation(derivative={name}_der);"] * differentiable, f"  end {name};"]
 
 

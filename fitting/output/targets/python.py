@@ -3,7 +3,7 @@
 import textwrap
 
 from fitting.equations.equation_set import EquationSet
-from fitting.equations.source import Syntax, statements
+from fitting.equations.source import Layout, Syntax, statements
 from fitting.output.contents import contents, opening, summary
 
 _SYNTAX = Syntax(
@@ -18,6 +18,12 @@ _SYNTAX = Syntax(
         "locate": "_locate({name}, {0})",
         "item": "_item({name}, {0})",
     }
+)
+# The sides of a branch are functions: a float runs one of them, and an array or a symbol both.
+_LAYOUT = Layout(
+    "{name} = {text}",
+    ("def {name}_yes():", "def {name}_no():", "{name} = _if({text}, {name}_yes, {name}_no)"),
+    "return {text}",
 )
 _USAGE = (
     "The functions take floats, NumPy arrays or CasADi symbols; a library is imported only when its type is met. "
@@ -91,7 +97,7 @@ def files(result: EquationSet) -> dict[str, str]:
         if routine.unit and routine.unused:
             value = " + ".join([f"({value})", *(f"0.0*{name}" for name in routine.unused)])
         lines = [f"def {names[routine]}({', '.join(routine.inputs)}):", f'    """{_quoted(summary(routine))}."""']
-        blocks.append("\n".join([*lines, *(f"    {x.name} = {x.text}" for x in steps), f"    return {value}"]))
+        blocks.append("\n".join([*lines, *(f"    {x}" for x in _LAYOUT.lines(steps)), f"    return {value}"]))
     for name, helper in _HELPERS.items():
         blocks += [helper.strip()] if any(f"{name}(" in block for block in blocks) else []
     blocks += [_sequence(names[table], [repr(x) for x in table]) for table in program.tables]

@@ -1,0 +1,41 @@
+"""`steadyfit eval`: one state."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import asdict
+
+from fitting.documents import choose, place, quoted
+from fitting.equations.equation_set import EquationSet
+from fitting.equations.properties import UNITS, slope_unit
+from fitting.errors import InputError, RangeError
+from fitting.inputs.units import from_si, read_state
+
+
+def answer(result: EquationSet, output: str, inputs: list[str], unit: str | None, extrapolate: bool) -> str:
+    """A property, an equation by its name, a derivative such as drho/dp, or the phase or state of a whole fluid."""
+    properties = {x: x for x in UNITS} | {x.name: x.function.output for x in result._equations}
+    slope = None if output in properties else re.fullmatch(r"d(.+)/d(\w+)", output)
+    known = [*properties, *(() if slope else ("phase", "state"))]
+    if (name := slope[1] if slope else output) not in known:
+        raise InputError(f"{quoted(name)} is neither a property nor an equation; {choose(name, known)}")
+    if unit is not None and output not in properties:
+        raise InputError(f"--unit: {quoted(output)} is given in SI only; leave the option out")
+    state, outside = read_state(inputs), "extrapolate" if extrapolate else "raise"
+    try:
+        if slope:
+            value = result.derivative(name, slope[2], outside=outside, **state)
+            return f"{value:.12g} {slope_unit(UNITS[properties[name]], slope[2])}"
+        if name not in properties:
+            found = result.state(outside=outside, **state)
+            return str(found.phase) if name == "phase" else _lines(asdict(found))
+        value = (getattr(result, name) if name in UNITS else result[name])(outside=outside, **state)
+    except RangeError as error:
+        raise InputError(f"{str(error).split(';')[0]}; derive them for a wider region, or add --extrapolate") from None
+    with place("--unit"):
+        value = value if unit is None else from_si(value, properties[name], unit)
+    return f"{value:.12g} {unit or UNITS[properties[name]]}"
+
+
+def _lines(state: Mapping[str, object]) -> str:
+    lines = [f"{name} = {x:.12g} {UNITS[name]}".removesuffix(" 1") for name, x in state.items() if isinstance(x, float)]
+    return "\n".join([f"phase = {state['phase']}", *lines])

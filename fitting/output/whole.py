@@ -1,0 +1,100 @@
+"""A whole-fluid set in words, and the states that test each part of it."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fitting.equations.equation import Equation
+from fitting.equations.equation_set import EquationSet
+from fitting.equations.program import Route
+from fitting.equations.properties import UNITS
+from fitting.equations.whole import CURVES, PHASES, Phases, Split, Surface
+from fitting.output import text
+from fitting.terms.jet import Array
+
+Box = Mapping[str, tuple[float, float]]
+
+CONSTRUCTION = (
+    "For a function F of p and Y, where Y is h or s, a state below the critical pressure is liquid if Y is at most "
+    "Y_liquid(p), vapour if it is at least Y_vapour(p), and else wet. Wet states follow from the curves by the lever "
+    "rule. Other states start from A, the value of the tree of their side; from the critical pressure up that is the "
+    "vapour's, and F is A. Below it, A is pulled onto the curves of the state's own saturation line. A split of a "
+    "tree blends two values between its start and its end."
+)
+
+
+def _boxes(tree: Split | str, box: Box) -> Iterator[tuple[str, Box]]:
+    """Each leaf with the bounds within which it has a share."""
+    if isinstance(tree, str):
+        yield tree, box
+        return
+    low, high = box.get(tree.along, (-math.inf, math.inf))
+    yield from _boxes(tree.below, {**box, tree.along: (low, min(high, tree.end))})
+    yield from _boxes(tree.above, {**box, tree.along: (max(low, tree.start), high)})
+
+
+def _uses(surface: Surface) -> Iterator[tuple[str, str, Box]]:
+    for side, tree in (("liquid", surface.liquid), ("vapour", surface.vapour)):
+        yield from ((leaf, side, box) for leaf, box in _boxes(tree, {}))
+
+
+def _bounds(name: str, low: float, high: float) -> str:
+    ends = [f"{word} {x:.6g}" for word, x in (("from", low), ("up to", high)) if math.isfinite(x)]
+    return f"{name} {' '.join(ends)} {UNITS[name]}"
+
+
+def span(phases: Phases, curve: Equation) -> tuple[float, float]:
+    return phases.pressures if curve.function.inputs == ("p",) else phases.temperatures
+
+
+def place(phases: Phases, equation: Equation) -> str:
+    """Where a curve holds, or a leaf is used."""
+    if equation.name in CURVES:
+        return _bounds(equation.function.inputs[0], *span(phases, equation))
+    return "; ".join(
+        ", ".join([f"in the {side}'s tree", *(_bounds(name, *ends) for name, ends in box.items())])
+        for surface in phases.surfaces
+        for leaf, side, box in _uses(surface)
+        if leaf == equation.name
+    )
+
+
+def outline(tree: Split | str, label: str, depth: int = 0) -> list[tuple[int, str]]:
+    """A tree as lines with their depths, and with every digit."""
+    if isinstance(tree, str):
+        return [(depth, f"{label}: {text.printable(tree)}")]
+    split = f"{label}: split in {tree.along}, start {tree.start!r}, end {tree.end!r} {UNITS[tree.along]}"
+    return [(depth, split), *outline(tree.below, "below", depth + 1), *outline(tree.above, "above", depth + 1)]
+
+
+def magnification(result: EquationSet) -> str:
+    """What the lever rule makes of the curves' errors in v, or nothing if that was not measured."""
+    wet = [x for x in result._errors if x.kind == "wet" and x.output == "v"]
+    lines = [x.largest_relative for x in result._errors if x.kind == "saturation" and x.output == "v"]
+    if not wet or not any(lines):
+        return ""
+    worst = max(x.largest_relative for x in wet)
+    return (
+        f"In wet states the error of v reaches {text.percent(worst)}, which is {text.rounded_up(worst / max(lines))} "
+        f"times its largest on the saturation lines, {text.percent(max(lines))}. The lever rule turns an error of the "
+        "lines' h or s into one of x, and that counts most where a little vapour holds much of the volume."
+    )
+
+
+def check_groups(
+    result: EquationSet, phases: Phases, route: Route, states: Mapping[str, Array]
+) -> list[NDArray[np.intp]]:
+    """Among states of a function of two inputs, the indices of those that reach each leaf and the wet region. For a
+    function that follows from surfaces, those of each phase."""
+    phase = result.state(outside="extrapolate", **states).phase
+    surface = next((x for x in phases.surfaces if x.function == route.function), None)
+    if surface is None:
+        return [np.flatnonzero(phase == name) for name in PHASES]
+    groups = {"": phase == "wet"}
+    for leaf, side, box in _uses(surface):
+        inside = [(low < states[name]) & (states[name] < high) for name, (low, high) in box.items()]
+        own = (phase == side) | ((phase == "supercritical") & (side == "vapour"))
+        groups[leaf] = groups.get(leaf, False) | np.all([own, *inside], axis=0)
+    return [np.flatnonzero(group) for group in groups.values()]
