@@ -20,6 +20,7 @@ from typer import Argument, Option
 
 from fitting import display
 from fitting.documents import bundled, choose, quoted, read_toml
+from fitting.equations.equation_set import EquationSet
 from fitting.equations.file import load
 from fitting.errors import InputError
 
@@ -52,6 +53,12 @@ def _top(
     """
 
 
+def _conclude(result: EquationSet, advice: tuple[str, ...]) -> None:
+    display.summary(result, advice)
+    for line in result._record.get("table", {}).get("method", []):
+        display.say(line)
+
+
 @app.command()
 def run(
     jobs: Annotated[list[str], Argument(metavar="JOB...", help="Job files, or names from `steadyfit list`.")],
@@ -74,7 +81,7 @@ def run(
             display.say(str(error), "red", error=True)
             status = BAD_INPUT
             continue
-        display.summary(outcome.result, outcome.advice)
+        _conclude(outcome.result, outcome.advice)
         display.say(f"Written to {out / job.name}; open report.html there.")
         status = max(status, MET if outcome.result.met else MISSED)
     raise typer.Exit(status)
@@ -141,7 +148,7 @@ def check(
         raise InputError(f"{result}: it records no job; name one to check it against, with --job")
 
     from fitting.batch.folders import check_writable
-    from fitting.derive.verify import verify
+    from fitting.batch.methods import verify
     from fitting.inputs.job import read_job
     from fitting.output.files import write_check
 
@@ -151,7 +158,7 @@ def check(
     if (folder / "equations.json").exists():
         raise InputError(f"{folder}: it holds a result, whose report would be replaced; choose another with --out")
     outcome = verify(asked, equations, seed=seed)
-    display.summary(outcome.result, outcome.advice)
+    _conclude(outcome.result, outcome.advice)
     write_check(outcome, folder)
     display.say(f"Written to {folder}; open report.html there.")
     raise typer.Exit(MET if outcome.result.met else MISSED)
@@ -192,6 +199,33 @@ def export(
         display.say(str(path))
     if equations.met is False:
         warnings.warn(f"{result}: these equations do NOT meet their tolerances", stacklevel=1)
+
+
+@app.command()
+def simulate(
+    system: Annotated[str, Argument(metavar="SYSTEM", help="two-node or pressurizer.")],
+    parameters: Annotated[Path | None, Argument(metavar="[FILE]", help="A TOML file that changes parameters.")] = None,
+    fluid: Annotated[Path | None, Option(metavar="RESULT", help="A whole-fluid set; water if not given.")] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="Tables and plots go to DIR/<SYSTEM>.")] = Path("out"),
+) -> None:
+    """Run a transient by the rate form of the equation of state, and by iteration."""
+    from fitting.commands.simulate import simulate
+
+    raise typer.Exit(MET if simulate(system, parameters, fluid, out) else MISSED)
+
+
+@app.command()
+def table(
+    file: Annotated[Path, Argument(metavar="FILE", help="CSV, TSV, aligned text or xlsx; or a job that names tables.")],
+) -> None:
+    """Print a table as it was understood: CSV, in SI."""
+    from fitting.inputs.job import table_of
+    from fitting.inputs.tables.reader import as_csv
+
+    found = table_of(file)
+    for note in (*found.assumed, *found.left_out):
+        display.say(note, error=True)
+    sys.stdout.write(as_csv(found))
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 from fitting.batch.folders import check_writable
-from fitting.derive.algorithm import derive, prepare
+from fitting.batch.methods import derive, prepare
 from fitting.derive.job import Job
 from fitting.derive.outcome import Outcome
 from fitting.documents import choose, quoted

@@ -24,8 +24,6 @@ from fitting.equations.equation import Equation
 from fitting.equations.equation_set import Chain, EquationSet
 from fitting.errors import InputError
 
-__all__ = ["derive", "prepare"]
-
 Populations = dict[str, Population]
 # The lengths around the shortest that a search ends on: longer ones leave the joint fit room, shorter ones use it.
 _AROUND = (1, 2, -1, 0, 3, -2, 1)
@@ -76,7 +74,7 @@ def _subject(job: Job, wanted: Wanted, held: Sequence[Held]) -> Subject:
 
 
 def structure_optimization(run: _Run) -> Populations:
-    """Search for every equation on the reference's data. Backward ones learn their frames here, and their terms later."""
+    """Search for every equation on the reference's data. Backward ones find their frames here, their terms later."""
     effort, populations = run.effort, dict.fromkeys(run.subjects, Population())
     # Without forward equations there is no variety to go through, and its time goes to this search.
     epochs = effort.epochs * (1 if any(check.forward for check in run.problem.checks) else 2)

@@ -63,7 +63,7 @@ def _lengthen(group: Group, trial: Trial, goal: float) -> Trial:
     """Give the equations that bind more terms, one at a time, while the set misses."""
     best, fruitless = trial, 0
     while trial.ratio > goal and fruitless < 4:
-        options = []
+        options: list[Trial] = []
         for name in sorted(trial.fits, key=lambda name: -trial.blame.get(name, 0.0)):
             own, blame = trial.fits[name], trial.blame.get(name, 1.0)
             alone = min((x.ratio for x in group.archives[name] if x.structure == own.structure), default=own.ratio)

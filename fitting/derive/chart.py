@@ -246,7 +246,8 @@ def chart(reference: Reference, region: Region, transport: tuple[str, ...] = ())
                 )
     if not sides:
         raise InputError(
-            f"no {region.phase or 'single-phase'} state of {reference.name} meets all its bounds (the critical point is "
-            f"at {reference.critical.T:.6g} K and {reference.critical.p / 1e6:.6g} MPa); check the phase and widen them"
+            f"no {region.phase or 'single-phase'} state of {reference.name} meets all its bounds (the critical "
+            f"point is at {reference.critical.T:.6g} K and {reference.critical.p / 1e6:.6g} MPa); "
+            "check the phase and widen them"
         )
     return Chart(reference, sides, (*PROPERTIES, *transport))

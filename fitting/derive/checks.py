@@ -23,6 +23,8 @@ from fitting.terms.jet import Array
 _STABILITY = ("cp", "dv_dp", "cv")
 # The kinds of check whose error is the part of a derivative that is lost.
 SIGNS = ("stability", "monotony")
+# For differences in the properties whose zero is arbitrary.
+_STEPS = {"h": 1.0, "u": 1.0, "g": 1.0, "s": 2e-3}
 
 
 class Evaluates(Protocol):
@@ -197,7 +199,7 @@ def allowed(tolerance: Tolerance, output: str, state: Mapping[str, Array]) -> Ar
 
 
 def _slope(equation: Evaluates, inputs: States, name: str) -> Array:
-    step = {"h": 1.0, "u": 1.0, "g": 1.0, "s": 2e-3}.get(name, 1e-5 * inputs[name])
+    step = _STEPS.get(name, 1e-5 * inputs[name])
     ahead, behind = (equation.value(inputs | {name: inputs[name] + x}) for x in (step, -step))
     return np.asarray((ahead - behind) / (2 * step))
 
@@ -257,6 +259,16 @@ def select(check: Check, base: States, partner: Indices) -> Indices:
     return np.flatnonzero(mine)
 
 
+def _lost_rise(check: Check, model: Model, state: States) -> Array:
+    """The part of the output's slope along the isobar that an equation lacks. A difference that reaches into the wet
+    region, where T stands still, says nothing; so the steeper of the two sides counts."""
+    name, equation = check.cell.function.inputs[1], model[check.cell.name]
+    values = [equation.value(state | {name: state[name] + x * _STEPS[name]}) for x in (-1, 0, 1)]
+    slope = np.diff(values, axis=0).max(axis=0) / _STEPS[name]
+    lost = 1 - slope / partial_derivative(check.output, name, "p", state)
+    return np.where(slope == 0, 0.0, np.maximum(lost, 0.0))
+
+
 def errors(check: Check, model: Model, state: States, track: bool = False) -> Errors:
     """At states of the reference. With `track`, also what a linearisation needs."""
     needed = {check.output, *(x for link in check.links for x in (link[0].function.output, *link[0].function.inputs))}
@@ -274,10 +286,7 @@ def errors(check: Check, model: Model, state: States, track: bool = False) -> Er
         error = known[check.output] - against
         if check.kind == "stability":
             lost = ~(error.value * against.value > 0)
-            error = Quantity(np.where(lost, error.value, 0.0), error.scaled(lost * 1.0))
+            error = Quantity(np.where(lost, error.value, 0.0), error.scaled(lost.astype(float)))
         if check.kind == "monotony":
-            pieces, name = check.links[0], check.cell.function.inputs[1]
-            slope = _slope(model[pieces[0].name], {x: state[x] for x in check.cell.function.inputs}, name)
-            lost_part = np.maximum(1 - slope / partial_derivative(check.output, name, "p", state), 0.0)
-            error, tolerance = Quantity(lost_part), np.ones(len(slope))
+            error, tolerance = Quantity(_lost_rise(check, model, state)), np.ones(len(tolerance))
     return Errors(error.value, tolerance, values[check.output], error.uses)

@@ -100,7 +100,8 @@ def regression_data(wanted: Wanted, held: Sequence[Held], forward: Model | None)
     gibbs = wanted.function.same_as(GIBBS)
     names = (GIBBS if gibbs else wanted.function).inputs
     own = [x for x in held if x.check.cell.name == wanted.name and x.check.kind != "seam"]
-    blocks, places, base, seen = [], [], [], []
+    blocks: list[Rows] = []
+    places, base, seen = [], [], []
     for number, one in enumerate(own):
         check, true = one.check, one.sample.states
         states = base_states(check.forward, forward, true) if forward else true

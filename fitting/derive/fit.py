@@ -108,7 +108,8 @@ def with_trust(A: Array, J: Array, y: Array, price: Array | float) -> tuple[Arra
 
 def tune_shifts(fit: Fit, rows: Rows, weights: Array, guard: Mapping[str, Array], steps: int) -> Fit | None:
     """Weighted least squares in coefficients and shifts: Levenberg-Marquardt steps on the variable projection."""
-    best, least, damping, trial = None, np.inf, 0.3 / TRUST, fit
+    trial: Fit | None = fit
+    best, least, damping = None, np.inf, 0.3 / TRUST
     J = r = np.empty(0)
     for step in range(steps + 1):
         A, y = trial.design(rows) if trial else (np.array(np.nan), np.array(np.nan))
@@ -137,7 +138,7 @@ def tune_shifts(fit: Fit, rows: Rows, weights: Array, guard: Mapping[str, Array]
 def steady_approximation(
     fit: Fit, rows: Rows, guard: Mapping[str, Array], steps: int, hopeless: float = np.inf
 ) -> Fit | None:
-    """Minimax in the coefficients, and in the shifts by up to `steps` linearisations. None if it ends above `hopeless`."""
+    """Minimax in the coefficients, and in the shifts by up to `steps` linearisations. None if above `hopeless`."""
     A, y = fit.design(rows)
     if not usable(A, y):
         return None

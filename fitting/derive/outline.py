@@ -55,7 +55,8 @@ def _around(piece: States, along: str, across: str, knots: Array) -> tuple[Array
     """Bounds that keep about a hundredth of the way around a dense set of states."""
     x, y = piece[along], piece[across]
     coarse = np.unique(np.quantile(x, 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 40))))
-    spans = [y[(x >= coarse[max(i - 1, 0)]) & (x <= coarse[min(i + 1, len(coarse) - 1)])] for i in range(len(coarse))]
+    before, after = np.r_[coarse[0], coarse[:-1]] - 0.01 * np.ptp(x), np.r_[coarse[1:], coarse[-1]] + 0.01 * np.ptp(x)
+    spans = [y[(x >= start) & (x <= end)] for start, end in zip(before, after, strict=True)]
     least, most = np.array([(span.min(), span.max()) for span in spans]).T
     margin, reach = 0.005 * np.ptp(y), 0.003 * np.ptp(x)
     beyond = np.where((knots < x.min() - reach) | (knots > x.max() + reach), np.inf, 0.0)
@@ -84,8 +85,19 @@ def strip(curves: Sequence[States], along: str, across: str, piece: States | Non
     limits = _around(piece, along, across, knots) if piece else (-np.inf, np.inf)
 
     def widened(times: float) -> Array:
-        found = np.array([_envelope(moved(c[along], t), c[across], knots) for c in curves for t in (-times, 0, times)])
-        low, high = np.maximum(found[:, 0].min(axis=0), limits[0]), np.minimum(found[:, 1].max(axis=0), limits[1])
+        ahead, behind, here = (
+            np.array([_envelope(moved(curve[along], t), curve[across], knots) for curve in curves])
+            for t in (times, -times, 0)
+        )
+        # The moved curves give the bounds at the two ends of a knot's reach, and the knots within it the rest.
+        reach = np.searchsorted(knots, [moved(knots, -times), moved(knots, times)]).T.ravel()
+        low, high = (
+            best.reduce(
+                [*ahead[:, i], *behind[:, i], *(best.reduceat(np.r_[x, x[-1]], reach)[::2] for x in here[:, i])]
+            )
+            for i, best in enumerate((np.minimum, np.maximum))
+        )
+        low, high = np.maximum(low, limits[0]), np.minimum(high, limits[1])
         low, high = np.where(low <= high, [low, high], np.nan)
         return np.array([low - times * margin * _unit(across, low, y), high + times * margin * _unit(across, high, y)])
 

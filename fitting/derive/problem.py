@@ -114,8 +114,9 @@ def _refuse_pair(cell: Wanted, states: States) -> None:
         places = np.c_[states["T"] / np.ptp(states["T"]), np.log(states["p"]) / np.ptp(np.log(states["p"]))][sound]
         rising = sign > 0
         turn = int(KDTree(places[rising]).query(places[~rising])[0].argmin()) if rising.any() else 0
+        near = _at(states, np.flatnonzero(sound)[~rising][turn])
         raise InputError(
-            f"{first} and {second} do not fix the state in this region: near {_at(states, np.flatnonzero(sound)[~rising][turn])} "
+            f"{first} and {second} do not fix the state in this region: near {near} "
             f"lines of constant {first} and constant {second} touch, so two states share each pair of values; "
             "bound the region to one side of that, or use another pair, such as p and h"
         )

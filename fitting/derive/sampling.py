@@ -1,4 +1,4 @@
-"""States spread over a region, on its edges, and on both sides of every line across which a tolerance or piece changes."""
+"""States spread over a region, on its edges, and on both sides of each cut: where a tolerance or a piece changes."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -56,7 +56,7 @@ def _scatter(side: int, count: int, rng: np.random.Generator, low: Array, high: 
     lines = [np.r_[0, (np.arange(along) + rng.random(along)) / along, 1] for _ in range(4)]
     edges = [np.c_[line, np.full(len(line), i % 2)][:, :: 1 if i < 2 else -1] for i, line in enumerate(lines)]
     unit = np.vstack([inner, *edges])
-    return np.c_[np.full(len(unit), side), low * (1 - unit) + high * unit]
+    return np.column_stack([np.full(len(unit), side), low * (1 - unit) + high * unit])
 
 
 def draw(chart: Chart, count: int, rng: np.random.Generator) -> Sample:

@@ -75,9 +75,9 @@ def _clouds(
     if not len(first):
         return cloud, centre
     # Along an edge, the two points that straddle the cut enclose a corner of the pieces.
-    ends = np.arange(len(centres))[:, None] * _CLOUD + [0, 1]
-    extra, along = np.nonzero(sides[ends.ravel()] != sides[ends.ravel() + _CLOUD // 2])
-    first, second = np.r_[first, ends.ravel()[extra]], np.r_[other[first], ends.ravel()[extra] + _CLOUD // 2]
+    ends = np.flatnonzero(np.arange(len(place)) % _CLOUD < 2)
+    extra, along = np.nonzero(sides[ends] != sides[ends + _CLOUD // 2])
+    first, second = np.r_[first, ends[extra]], np.r_[other[first], ends[extra] + _CLOUD // 2]
     found = twins(chart, labels, place[first], place[second], np.r_[cut, along], 7)
     return cloud + found, np.r_[centre, centre[first], centre[first]]
 

@@ -1,4 +1,4 @@
-"""Effort, counted in steps, and the running of independent tasks. Neither lets the number of workers change a result."""
+"""Effort, counted in steps, and the running of independent tasks. The number of workers changes no result."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -67,10 +67,10 @@ def _up(value: float) -> float:
     return float(f"{math.ceil(1.0005 * value * 10.0**digits)}e{-digits}")
 
 
-def _error_map(findings: Sequence[Finding]) -> ErrorMap:
+def _error_map(findings: Sequence[Finding], shown: Sequence[str] = _SHOWN) -> ErrorMap:
     """All findings of one name as one."""
     check = findings[0].check
-    states = {name: np.concatenate([x.sample.states[name] for x in findings]) for name in _SHOWN}
+    states = {name: np.concatenate([x.sample.states[name] for x in findings]) for name in shown}
     ratio, error, tolerance, value = (
         np.concatenate([getattr(x.errors, field) for x in findings])
         for field in ("ratio", "error", "tolerance", "value")

@@ -5,7 +5,6 @@ on a few hundred of them. After each structure optimization one of two things ha
 between the data, they are supplemented and the weighting starts over; otherwise the weights are corrected.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,7 +28,7 @@ class Data:
     pool: Rows
     base: Indices
     place: Array
-    guard: Mapping[str, Array]
+    guard: dict[str, Array]
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def correct_weights(regression: Regression, errors: Array) -> Regression:
 
 
 def supplement_data(regression: Regression, errors: Array, data: Data) -> Regression | None:
-    """Add the sharp oscillations to the data, if the actual largest error is significantly above the one at the data."""
+    """Add the sharp oscillations to the data, if the actual largest error is well above the one at the data."""
     index = regression.index
     if errors.max() <= _SIGNIFICANT * errors[index].max():
         return None

@@ -145,7 +145,7 @@ def reduce_rows(Z: Array, floor: float) -> int:
             Z[k, n - 1] = np.sqrt(d[n - 1])
             return k + 1
         _enter(Z, k, new, d, c, v, t)
-    return m
+    return len(Z)
 
 
 @kernel

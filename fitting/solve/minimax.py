@@ -58,7 +58,7 @@ def _substitute(L: Array, x: Array) -> None:
 @kernel
 def _interior_point(Qt: Array, r: Array, precision: float, hopeless: float, best: Array, weights: Array) -> None:
     """Qt is Q transposed and max |r| is 1. Index 0 of the slacks s and multipliers z is the upper side, 1 the lower."""
-    k, n = Qt.shape
+    k, n = len(Qt), len(r)
     x, dx, t, least = np.zeros(k), np.empty(k + 1), 1.2, 1.0
     s, z, ds, dz, g = np.empty((2, n)), np.empty((2, n)), np.zeros((2, n)), np.zeros((2, n)), np.empty((2, n))
     scaled, G, work, root = np.empty((k, n)), np.empty((k + 1, k + 1)), np.empty(n), np.empty(n)
@@ -119,8 +119,8 @@ def _interior_point(Qt: Array, r: Array, precision: float, hopeless: float, best
             primal, dual, after = 0.995 / primal, 0.995 / dual, 0.0
             for side in range(2):
                 for i in range(n):
-                    after += (s[side, i] + primal * ds[side, i]) * (z[side, i] + dual * dz[side, i])
-            centre = (after / gap) * (after / gap) * gap / (2 * n)
+                    after += float((s[side, i] + primal * ds[side, i]) * (z[side, i] + dual * dz[side, i]))
+            centre = after * after / (gap * 2 * n)
         t += primal * dx[k]
         for j in range(k):
             x[j] += primal * dx[j]

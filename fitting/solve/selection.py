@@ -56,7 +56,7 @@ class Compressed:
         if not len(chosen):
             return []
         found, sums = np.zeros((keep, len(chosen)), np.int64), np.full(keep, np.inf)
-        codes = rng.integers(2**62, size=Z.shape[1])
+        codes = rng.integers(2**62, size=(Z.shape[1],))
         exchange.walk(Z, chosen, self.floor, rng.random((steps, 2)), codes, found, sums)
         return [(float(sums[a]), np.sort(found[a])) for a in np.argsort(sums) if sums[a] < np.inf]
 

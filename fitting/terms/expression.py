@@ -124,7 +124,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "/": lambda a, b: np.divide(a, b) if isinstance(b, float) and isinstance(a, float) else a / b,
     "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
     "and": operator.and_, "or": operator.or_,
-} | {name: _function(name) for name in FUNCTIONS}  # fmt: skip
+    **{name: _function(name) for name in FUNCTIONS},
+}  # fmt: skip
 
 
 def evaluate(expr: Expr, values: Mapping[str, Any]) -> Any:

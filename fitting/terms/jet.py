@@ -63,16 +63,16 @@ class Jet:
         return self * -1.0
 
     def __sub__(self, other: Any) -> "Jet":
-        return self + -other
+        return self.__add__(-other)
 
     def __rsub__(self, other: Any) -> "Jet":
-        return -self + other
+        return (-self).__add__(other)
 
     def __truediv__(self, other: Any) -> "Jet":
         return self * (other**-1.0 if isinstance(other, Jet) else np.divide(1.0, other))
 
     def __rtruediv__(self, other: Any) -> "Jet":
-        return self**-1.0 * other
+        return (self**-1.0).__mul__(other)
 
     def __pow__(self, n: Any) -> "Jet":
         if np.ndim(n) == 0 and n in (0, 1):  # the general rule would give 0 * inf where the value is 0

@@ -33,8 +33,6 @@ from fitting.equations.equation import Equation
 from fitting.equations.equation_set import EquationSet
 from fitting.equations.whole import CURVES, Surface
 
-__all__ = ["derive", "prepare"]
-
 _STATES = 40_000
 # A cell is split if a brief search does not meet the tolerance with this many terms.
 _LONG = 22

@@ -93,7 +93,7 @@ def _interval(fluid: Fluid, lines: Lines, name: str, fitted: States) -> Interval
         links = [
             (
                 moved["h"] / line["T"],
-                allowed(*x.tolerances.values(), x.function.output, line)
+                allowed(x.tolerances[x.function.output], x.function.output, line)
                 / (line["T"] if x.function.output == "h" else 1),
             )
             for x in linked
@@ -120,8 +120,8 @@ def _banks(fluid: Fluid, lines: Lines, name: str) -> Banks:
     """Powers of x = sqrt(1 - p/pc), of q = sqrt(p/pc) and of L = ln(pc/p), added to the critical value.
 
     Powers of y = x + a imitate the critical exponent of about 1/3. They leave the curve proportional to x at the very
-    end, so that it closes in on the critical point fast enough for no solver to see a jump there. In a whole fluid, s and v
-    have no such terms: they take their singular part from z, the enthalpy of their line, in the exact proportion.
+    end, so that it closes in on the critical point fast enough for no solver to see a jump there. In a whole fluid,
+    s and v have no such terms: they take their singular part from z, their line's enthalpy, in the exact proportion.
     """
     critical, (output, side) = fluid.critical, name.split("_")
     given = "T" if output == "p" else "p"

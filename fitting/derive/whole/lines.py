@@ -101,7 +101,8 @@ def prepare(job: Job) -> Fluid:
         }
         if not np.isfinite(critical["h"]):
             raise InputError(
-                f"{reference.name} does not reach its critical point, from which the curves start; derive one phase at a time"
+                f"{reference.name} does not reach its critical point, from which the curves start; "
+                "derive one phase at a time"
             )
         high = min(high, critical["p"]) if high < point.p else critical["p"]
         ends = [critical["T"] if p == critical["p"] else float(reference.saturation(p=p).T) for p in (low, high)]

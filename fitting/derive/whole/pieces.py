@@ -17,7 +17,7 @@ from fitting.derive.whole.lines import SIDES, Fluid, saturated
 from fitting.equations.equation import Equation, Mask
 from fitting.equations.whole import Split
 from fitting.solve.linear import orthonormal
-from fitting.terms.design import Rows, stack
+from fitting.terms.design import Indices, Rows, stack
 from fitting.terms.jet import Array
 
 # The pull onto the curves may use this part of the tolerance, and the equations keep clear of the last of it.
@@ -155,7 +155,8 @@ def first_cells(fluid: Fluid) -> dict[str, Cell | Cut]:
 
 def cell_data(cell: Cell, demands: Demands, keep_from: int, rng: np.random.Generator) -> Data:
     """A share of each kind of row, with all rows from number `keep_from` on."""
-    mine, pool, base = cell.holds(demands), [], []
+    pool: list[Indices] = []
+    mine, base = cell.holds(demands), []
     for kind, (most, first) in _MOST.items():
         index = rng.permutation(np.flatnonzero(mine & (demands.kind == kind)))
         # Weighting by a row's distance from the middle favours the edges, where errors grow fastest.
@@ -185,7 +186,8 @@ def _roughness(cell: Cell, demands: Demands) -> float:
         target, tolerance = np.log(target), tolerance / target
     errors = []
     for x in (p, np.log(p), p**0.25):
-        A = chebvander2d(*(2 * (u - u.min()) / np.ptp(u) - 1 for u in (x, y)), [4, 5]) / tolerance[:, None]
+        a, b = (2 * (u - u.min()) / np.ptp(u) - 1 for u in (x, y))
+        A = chebvander2d(a, b, [4, 5]) / tolerance[:, None]
         errors.append(np.mean(orthonormal(A).remainder(target / tolerance) ** 2))
     return float(np.log(min(errors) + 1e-2) / 2)
 

@@ -43,7 +43,7 @@ def _check(name: str, kind: str, cell: Wanted, links: Sequence[Wanted] = ()) -> 
 
 
 def _chains(job: Job) -> Iterator[Check]:
-    """What the set answers through two of its functions. The job sets no tolerance there; this is the one that follows."""
+    """What the set answers through two functions. The job sets no tolerance there; this one follows from theirs."""
     for first in (x for x in job.wanted if x.function.output in "hs"):
         for second in (
             x for x in job.wanted if x.function.inputs[1] == first.function.output and x.function.output in "Tv"

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+from CoolProp.CoolProp import PropsSI
+
+import fitting
+from fitting.derive.weighting import Data, Regression, correct_weights, supplement_data
+from fitting.equations.file import dumps
+from fitting.terms.design import Rows
+
+REGION = {"phase": "vapour", "p": ["1 bar", "10 bar"], "T": ["320 K", "420 K"]}
+
+
+def derived(*equations, workers=1, **keys):
+    job = {"reference": {"eos": "CoolProp::R134a"}, "region": REGION, "equation": list(equations), **keys}
+    return fitting.run(job, effort="quick", workers=workers, out=None)
+
+
+def error_of(result, name):
+    return next(row for row in result._errors if row.name == name)
+
+
+@pytest.fixture(scope="module")
+def true(true_states):
+    p, T = np.meshgrid(np.linspace(1e5, 1e6, 70), np.linspace(320, 420, 70))
+    return true_states("R134a", "PT", p.ravel(), T.ravel())
+
+
+def test_a_canonical_set_is_accurate_consistent_and_stable(true):
+    gibbs = {"function": "g(T,p)", "tolerance": {"v": "0.3 %", "h": "1 kJ/kg", "s": "3 J/(kg K)", "w": "0.5 %"}}
+    chain = {"function": "T(h,s)", "via": ["p(h,s)", "T(p,h)"], "tolerance": "0.1 K"}
+    fluid = derived(
+        gibbs, {"function": "T(p,h)", "tolerance": "0.1 K"}, {"function": "p(h,s)", "tolerance": "0.2 %"}, chain
+    )
+    at = {"T": true["T"], "p": true["p"]}
+    h, s = fluid.h(**at), fluid.s(**at)
+    assert fluid.met
+    assert fluid.v(**at) == pytest.approx(true["v"], rel=0.003)
+    assert fluid.w(**at) == pytest.approx(PropsSI("A", "T", true["T"], "P", true["p"], "R134a"), rel=0.005)
+    assert np.abs(h - true["h"]).max() <= error_of(fluid, "h from g(T,p)").largest <= 1000
+    assert np.abs(fluid.T(p=true["p"], h=h) - true["T"]).max() <= error_of(fluid, "T(p,h)").largest <= 0.1
+    assert np.abs(fluid.T(h=h, s=s) - true["T"]).max() <= error_of(fluid, "T(h,s)").largest <= 0.1
+    assert (fluid.cp(**at) > 0).all()
+    assert (np.diff(fluid.v(**at).reshape(70, 70)) < 0).all()
+    assert np.isfinite(fluid.p(h=true["h"], s=true["s"])).all()
+
+
+def test_a_backward_equation_is_held_against_a_separate_forward_one(true):
+    fluid = derived({"function": "h(T,p)", "tolerance": "2 kJ/kg"}, {"function": "T(p,h)", "tolerance": "20 mK"})
+    h = fluid.h(T=true["T"], p=true["p"])
+    assert 100 < np.abs(h - true["h"]).max() <= 2000
+    assert np.abs(fluid.T(p=true["p"], h=h) - true["T"]).max() <= 0.02
+
+
+def test_any_property_of_any_pair(true):
+    fluid = derived({"function": "p(v,u)", "tolerance": "0.1 %"}, {"function": "viscosity(p,h)", "tolerance": "0.1 %"})
+    viscosity = PropsSI("V", "T", true["T"], "P", true["p"], "R134a")
+    assert fluid.p(v=true["v"], u=true["u"]) == pytest.approx(true["p"], rel=1e-3)
+    assert fluid.viscosity(p=true["p"], h=true["h"]) == pytest.approx(viscosity, rel=1e-3)
+
+
+def test_subregions_keep_their_own_tolerances_their_seam_and_a_fixed_point(true):
+    point = {"T": "350 K", "p": "2 bar", "tolerance": "0.01 mK"}
+    low = {"function": "T(p,h)", "name": "low", "where": "p <= 4 bar", "tolerance": "20 mK", "fixed": [point]}
+    fluid = derived(low, {"function": "T(p,h)", "name": "high", "tolerance": "50 mK"}, form="iapws")
+    error = np.abs(fluid.T(p=true["p"], h=true["h"]) - true["T"])
+    assert (error <= np.where(true["p"] <= 4e5, 0.02, 0.05)).all()
+    h = PropsSI("H", "T", np.linspace(320, 420, 500), "P", 4e5, "R134a")
+    step = np.abs(fluid["low"](p=4e5, h=h) - fluid["high"](p=4e5, h=h)).max()
+    assert (
+        0.99 * error_of(fluid, "low against high").largest
+        <= step
+        <= error_of(fluid, "low against high").largest
+        <= 0.05
+    )
+    assert fluid.T(p=2e5, h=PropsSI("H", "T", 350, "P", 2e5, "R134a")) == pytest.approx(350, abs=1e-5)
+    assert "log" not in str(fluid["low"])
+    with pytest.raises(fitting.InputError, match="outside the range"):
+        fluid["low"](p=6e5, h=h[200])
+
+
+def test_a_seed_gives_the_same_file_on_any_number_of_workers():
+    wanted = {"function": "T(p,h)", "tolerance": "50 mK"}
+    assert dumps(derived(wanted, workers=1)) == dumps(derived(wanted, workers=2))
+
+
+def test_a_looser_tolerance_needs_no_more_terms():
+    sizes = [len(derived({"function": "T(p,s)", "tolerance": x})["T(p,s)"]) for x in ("1 K", "30 mK", "1 mK")]
+    assert sizes == sorted(sizes)
+    assert sizes[0] < sizes[-1]
+
+
+def test_a_miss_is_marked_and_spoils_no_other_equation(true):
+    plane = {"variables": {"x": "p/1e6", "y": "h/4e5"}, "terms": [{"x": [0, 1], "y": [0, 1]}]}
+    gibbs = {"function": "g(T,p)", "tolerance": {"v": "1 %", "h": "2 kJ/kg"}}
+    with pytest.warns(UserWarning, match="NOT met(.|\n)*leave out `bank`"):
+        fluid = derived(gibbs, {"function": "T(p,h)", "tolerance": "1 mK", "bank": "plane"}, banks={"plane": plane})
+    assert fluid.met is False
+    assert [row.name for row in fluid._errors if not row.met] == ["T(p,h)"]
+    miss = np.abs(fluid.T(p=true["p"], h=fluid.h(T=true["T"], p=true["p"])) - true["T"]).max()
+    assert 0.98 * error_of(fluid, "T(p,h)").largest <= miss <= error_of(fluid, "T(p,h)").largest
+
+
+def test_weights_follow_the_mean_deviation_of_the_last_five_steps():
+    regression = Regression(np.arange(3))
+    for errors in [[9.0, 0, 0]] + [[0.0, 1, 2], [0.0, 2, 1]] * 2 + [[1.0, 1, 1]]:
+        regression = correct_weights(regression, np.array(errors))
+    assert regression.weights == pytest.approx(np.array([2, 8, 8]) / np.sqrt(132))
+
+
+def test_only_a_sharp_oscillation_supplements_the_data_and_restarts_the_weighting():
+    x = np.linspace(0, 1, 101)
+    data = Data(Rows({"x": x}, x, x), np.arange(0, 101, 10), np.c_[0 * x, x, 0 * x], {})
+    regression = correct_weights(Regression(data.base), np.ones(101))
+    bump = np.exp(-(((x - 0.35) / 0.01) ** 2))
+    assert supplement_data(regression, 1 + 0.2 * bump, data) is None
+    supplemented = supplement_data(regression, 1 + 0.3 * bump, data)
+    assert supplemented.index.tolist() == [*data.base, 35]
+    assert not supplemented.deviations

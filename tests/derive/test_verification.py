@@ -1,0 +1,67 @@
+import json
+
+import numpy as np
+import pytest
+
+import fitting
+from fitting.derive.verify import verify
+from fitting.equations.file import from_document
+from fitting.inputs.job import read_job
+
+
+def rows(job, result):
+    outcome = verify(read_job(job), result, seed=1)
+    return outcome, {row.name: row for row in outcome.result._errors}
+
+
+def test_the_papers_equations_keep_its_75_millikelvin(published):
+    outcome, found = rows("willkommen", fitting.load(published("willkommen")))
+    assert outcome.result.met
+    assert 0.069 < found["T(p,h)"].largest < 0.075
+
+
+def test_the_equations_of_iapws_have_the_errors_that_its_releases_state(published):
+    _, found = rows("if97-iapws-form", fitting.load(published("if97-backward")))
+    # Kretzschmar et al. (2000)
+    for name, percent in {"p2a(h,s)": 0.0029, "p2b(h,s)": 0.0034, "p2c(h,s)": 0.0063}.items():
+        assert 100 * found[name].largest_relative == pytest.approx(percent, abs=1.2e-4)
+    for name, kelvin in {"T1(h,s)": 0.0240, "T2a(h,s)": 0.0097, "T2c(h,s)": 0.0249}.items():
+        assert found[name].largest == pytest.approx(kelvin, abs=2e-4)
+    assert all(row.met for row in found.values() if row.kind != "chain")
+    assert sum(row.kind == "seam" for row in found.values()) == 11
+
+
+def spoilt(published, index, variables, term, coefficient):
+    document = json.loads(published("willkommen").read_text())
+    document["equations"][index]["variables"] |= variables
+    document["equations"][index]["terms"].append({"coefficient": coefficient, "term": term})
+    return from_document(document)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_local_search_finds_the_top_of_a_narrow_peak(published, seed):
+    """A bump of 50 K, as narrow as the gaps between the sample's states."""
+    p, h = np.random.default_rng(seed).uniform([2e5, 3e6], [3e6, 3.4e6])
+    bump = {"b": f"exp(-(log(p/{p})/0.04)**2 - ((h - {h})/8000)**2)"}
+    outcome, found = rows("willkommen", spoilt(published, 1, bump, "b", 50 / 647.096))
+    assert not outcome.result.met
+    assert found["T(p,h)"].largest == pytest.approx(50, abs=0.12)
+    assert found["T(p,h)"].at["p"] == pytest.approx(p, rel=0.005)
+
+
+def test_an_equation_that_is_undefined_somewhere_misses(published):
+    outcome, found = rows("willkommen", spoilt(published, 1, {"r": "3e7 - p"}, "sqrt(r)", 1e-30))
+    assert found["T(p,h)"].ratio == np.inf
+    assert "undefined" in outcome.advice[0]
+
+
+def test_an_unstable_gibbs_energy_misses(published):
+    ripple = {"b": "exp(-((T - 700)/2)**2)"}
+    _, found = rows("willkommen", spoilt(published, 0, ripple, "b", -3e-5))
+    assert not found["stability of g(T,p)"].met
+    assert found["v from g(T,p)"].met
+
+
+def test_a_result_that_lacks_an_equation_is_refused(published):
+    with pytest.raises(fitting.InputError, match=r"asks for p\(h,s\)"):
+        rows("steam-turbine", fitting.load(published("willkommen")))
