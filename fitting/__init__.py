@@ -9,7 +9,7 @@ import typing as _typing
 
 from fitting.errors import InputError
 
-__all__ = ["InputError", "load", "minimax", "run", "select_terms"]
+__all__ = ["InputError", "load", "minimax", "process", "run", "select_terms"]
 
 # Loaded at first use: CoolProp and Numba take seconds to import, and evaluating a result needs neither.
 _HOMES = {
@@ -20,6 +20,7 @@ _HOMES = {
 }
 
 if _typing.TYPE_CHECKING:
+    from fitting import process
     from fitting.batch.runner import run
     from fitting.equations.file import load
     from fitting.solve.minimax import minimax
@@ -27,6 +28,8 @@ if _typing.TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
+        if name == "process":
+            return _importlib.import_module("fitting.process")
         if name not in _HOMES:
             raise AttributeError(f"module 'fitting' has no attribute {name!r}")
         return getattr(_importlib.import_module(_HOMES[name]), name)
