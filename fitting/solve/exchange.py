@@ -203,6 +203,75 @@ def _remember(chosen: Indices, key: int, rss: float, found: Indices, keys: Indic
 
 
 @kernel
+def _best_exchange(
+    W: Array, h: Array, d: Array, c: Array, ceiling: Array, movable: Indices, ridge: float, value: Array
+) -> tuple[int, int, float]:
+    """The place that leaves, the column that enters and the sum of squares after. Column j must get below ceiling[j]."""
+    n, place, new, best = len(d), -1, -1, np.inf
+    for i in movable:
+        w, g = W[i], 1.0 / h[i]
+        pull = w[n - 1] * g
+        without, better = d[n - 1] + w[n - 1] * pull, 0
+        # Most rows hold nothing better, which shows without a division.
+        bar = min(best, 2 * without)
+        for j in range(n):
+            top, bottom = c[j] + pull * w[j], d[j] + g * w[j] * w[j] + ridge
+            better += top * top > (without - (ceiling[j] if ceiling[j] < bar else bar)) * bottom
+        if not better:
+            continue
+        for j in range(n):
+            top, bottom = c[j] + pull * w[j], d[j] + g * w[j] * w[j]
+            after = without - top * top / (bottom + ridge)
+            value[j] = after if (bottom > ridge) & (after < ceiling[j]) else np.inf
+        for j in range(n):
+            if value[j] < best:
+                place, new, best = i, j, value[j]
+    return place, new, best
+
+
+@kernel
+def _exchange(
+    Z: Array, chosen: Indices, place: int, new: int, W: Array, h: Array, d: Array, c: Array, v: Array, t: Array
+) -> None:
+    """Exchange, and bring W and h up to date by one rank-two step instead of a whole back substitution."""
+    k, n = W.shape
+    # v becomes column `place` of inv(R'R), by which the other coefficients make up for the one that leaves.
+    for i in range(k):
+        total = 1.0 if i == place else 0.0
+        for r in range(place, i):
+            total -= v[r] * Z[r, chosen[i]]
+        v[i] = total / Z[i, chosen[i]]
+    for i in range(k - 1, -1, -1):
+        total = v[i]
+        for r in range(i + 1, k):
+            total -= Z[i, chosen[r]] * v[r]
+        v[i] = total / Z[i, chosen[i]]
+    share, leaving = np.empty(k), h[place]
+    for i in range(k):
+        share[i] = v[i] / leaving
+    _leave(Z, chosen, k, place)
+    _enter(Z, k - 1, new, d, c, v, t)
+    chosen[k - 1], scale = new, 1.0 / Z[k - 1, new]
+    z, gone = Z[k - 1], W[place]
+    for j in range(n):
+        t[j] = gone[j]
+    for i in range(k - 1):
+        source = i if i < place else i + 1
+        f0, w, before = share[source], W[i], W[source]
+        f1 = (before[new] - f0 * t[new]) * scale
+        h[i] = max(h[source] - f0 * f0 * leaving, 1.0) + f1 * f1
+        if i < place:
+            for j in range(n):
+                w[j] -= f0 * t[j] + f1 * z[j]
+        else:
+            for j in range(n):
+                w[j] = before[j] - f0 * t[j] - f1 * z[j]
+    for j in range(n):
+        W[k - 1, j] = z[j] * scale
+    h[k - 1] = scale * scale
+
+
+@kernel
 def walk(Z: Array, chosen: Indices, floor: float, dice: Array, codes: Indices, found: Indices, sums: Array) -> None:
     """From the state that `stepwise` leaves, make one exchange for each row of `dice` (random numbers below 1).
 
@@ -210,49 +279,40 @@ def walk(Z: Array, chosen: Indices, floor: float, dice: Array, codes: Indices, f
     columns at random. The best distinct subsets met go into `found` and `sums`; `codes` are random, to hash them.
     """
     (m, n), k = Z.shape, len(chosen)
-    work, v, h, partner = _lines(k + 4, n), np.empty(m), np.empty(k), np.zeros(n, np.int64)
-    d, c, t, value, W = work[0], work[1], work[2], work[3], work[4:]
-    free_at, keys, taken = np.zeros(n, np.int64), np.zeros(len(sums), np.int64), np.zeros(n, np.int64)
-    key = 0
+    work, v, h, movable = _lines(k + 5, n), np.empty(m), np.empty(k), np.empty(k, np.int64)
+    d, c, t, value, ceiling, W = work[0], work[1], work[2], work[3], work[4], work[5:]
+    free_at, keys, key = np.zeros(n, np.int64), np.zeros(len(sums), np.int64), 0
     for j in chosen:
         key ^= codes[j]
-        taken[j] = 1
     _measure(Z, k, d, c)
     _remember(chosen, key, d[n - 1], found, keys, sums)
     record = recent = d[n - 1]
-    tenure, idle, kicks, ridge = min(2 + k // 2, (n - k) // 3), 0, 0, floor * floor
+    idle, kicks, trusted, spare, ridge = 0, 0, 0, 0, floor * floor
+    for j in range(n - 1):
+        spare += d[j] > ridge
+    tenure = min(2 + k // 2, 1 + spare // 3)
     for step in range(len(dice)):
-        _invert(Z, chosen, k, W, h, v)
-        rss, kicked = d[n - 1], int(dice[step, 0] * k)
+        if not trusted:
+            _invert(Z, chosen, k, W, h, v)
+            trusted = 25
         for j in range(n):
-            value[j] = np.inf
+            ceiling[j] = record * (1 - 1e-7) if free_at[j] > step else np.inf
+        count, ceiling[n - 1] = 0, -np.inf
         for i in range(k):
-            if (i != kicked) if kicks else (free_at[chosen[i]] > step):
-                continue
-            w, g = W[i], 1.0 / h[i]
-            pull = w[n - 1] * g
-            without = rss + w[n - 1] * pull
-            for j in range(n):
-                top, bottom = c[j] + pull * w[j], d[j] + g * w[j] * w[j]
-                after = without - top * top / (bottom + ridge)
-                better = (after < value[j]) & (bottom > ridge)
-                value[j] = after if better else value[j]
-                partner[j] = i if better else partner[j]
-        new, first = -1, int(dice[step, 1] * (n - 1))
-        for offset in range(n - 1):
-            j = first + offset if first + offset < n - 1 else first + offset - (n - 1)
-            if taken[j] or value[j] == np.inf or (free_at[j] > step and value[j] > record * (1 - 1e-7)):
-                continue
-            if new < 0 or value[j] < value[new]:
-                new = j
-            if kicks:
-                break
+            movable[count], ceiling[chosen[i]] = i, -np.inf
+            count += i == int(dice[step, 0] * k) if kicks else free_at[chosen[i]] <= step
+        place, new, promised = _best_exchange(W, h, d, c, ceiling, movable[:count], ridge, value)
         if new < 0:
             continue
-        old = chosen[partner[new]]
-        _leave(Z, chosen, k, partner[new])
-        _enter(Z, k - 1, new, d, c, v, t)
-        chosen[k - 1], taken[old], taken[new] = new, 0, 1
+        if kicks:
+            new = int(dice[step, 1] * n)
+            while value[new] == np.inf:
+                new = (new + 1) % n
+            promised = value[new]
+        old = chosen[place]
+        _exchange(Z, chosen, place, new, W, h, d, c, v, t)
+        # Z stays exact to rounding, but the updates of W and h can lose digits. That shows in a broken promise.
+        trusted = trusted - 1 if abs(d[n - 1] - promised) < 1e-3 * d[n - 1] else 0
         free_at[old] = step + 2 + int(tenure * (0.5 + dice[step, 1]))
         free_at[new] = step + 1 + int(dice[step, 0] * min(k, 2 + k // 5)) + kicks
         key ^= codes[old] ^ codes[new]

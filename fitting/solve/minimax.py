@@ -142,5 +142,5 @@ def steady(A: Array, y: Array, precision: float, hopeless: float = np.inf) -> Mi
 
 
 def minimax(A: ArrayLike, y: ArrayLike) -> Minimax:
-    """Find the coefficients c with the least max |A c - y|. To weight the points, divide A and y by their tolerances."""
+    """Find the coefficients c with the least max |A c - y|. To weight the points, divide A and y by tolerances."""
     return steady(*checked(A, y), precision=1e-12)

@@ -70,8 +70,10 @@ def compress(A: Array, y: Array, floor: float = ROUNDING, given: Array | None = 
     np.divide(A, norms(A), out=Z[:, skip:-1])
     Z[:, -1] = y
     packed = lapack.dgeqrt(min(32, *Z.shape), Z, overwrite_a=True)[0]
-    R = _aligned(np.triu(packed[skip : Z.shape[1], skip:]))
-    return Compressed(R[: exchange.reduce_rows(R, floor)], floor)
+    R = _aligned(packed[skip : Z.shape[1], skip:])
+    for row in range(1, len(R)):
+        R[row, : min(row, A.shape[1])] = 0.0
+    return Compressed(R[: exchange.reduce_rows(R, floor)].copy(), floor)
 
 
 def select_terms(A: ArrayLike, y: ArrayLike, size: int, seed: int = 0, *, steps: int = 20_000) -> Selection:
