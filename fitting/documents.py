@@ -55,11 +55,14 @@ def choose(given: object, choices: Iterable[str]) -> str:
     return f'did you mean "{known[nearest[0]]}"?' if nearest else f"use one of {', '.join(known.values())}"
 
 
-def bundled(folder: Folder) -> dict[str, Path]:
-    """The bundled files by name. They lie inside the package in a wheel, and beside it in a checkout."""
+def home(folder: Folder) -> Path:
+    """The bundled files lie inside the package in a wheel, and beside it in a checkout."""
     package = Path(__file__).parent
-    home = package / folder if (package / folder).is_dir() else package.parent / folder
-    return {path.stem: path for path in sorted(home.glob("*.toml"))}
+    return package / folder if (package / folder).is_dir() else package.parent / folder
+
+
+def bundled(folder: Folder) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(home(folder).glob("*.toml"))}
 
 
 def locate(name_or_path: str | os.PathLike[str], folder: Folder, relative_to: Path | None = None) -> Path:
@@ -83,18 +86,23 @@ def locate(name_or_path: str | os.PathLike[str], folder: Folder, relative_to: Pa
     raise InputError(f"{quoted(name_or_path)} is neither a file nor a bundled {kind}; {choose(name_or_path, known)}")
 
 
-def _decode(raw: bytes, path: Path) -> str:
+def decode(raw: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding had to be guessed."""
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
     if encoding is None and 0 in raw[:2]:
         encoding = "utf-16-le" if raw[0] else "utf-16-be"
     try:
-        return raw.decode(encoding or "utf-8")
+        return raw.decode(encoding or "utf-8"), False
     except UnicodeDecodeError:
         if encoding:
             raise
-    text = raw.decode("cp1252")
+    return raw.decode("cp1252"), True
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    text, guessed = decode(raw)
     # Windows' code pages agree on the degree and micro signs, but not on letters.
-    if re.search(r"^[^#\n]*[^\x00-\x7f°µ²³·]", text, re.MULTILINE):
+    if guessed and re.search(r"^[^#\n]*[^\x00-\x7f°µ²³·]", text, re.MULTILINE):
         warnings.warn(f"{path}: not UTF-8, so read as Windows-1252; save it as UTF-8 if text looks wrong", stacklevel=2)
     return text
 

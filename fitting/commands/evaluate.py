@@ -13,14 +13,15 @@ from fitting.inputs.units import from_si, read_state
 
 def answer(result: EquationSet, output: str, inputs: list[str], unit: str | None, extrapolate: bool) -> str:
     """A property, an equation by its name, a derivative such as drho/dp, or the phase or state of a whole fluid."""
-    properties = {x: x for x in UNITS} | {x.name: x.function.output for x in result._equations}
+    columns = {x: str(si) for x, si in result._record.get("columns", {}).items()}
+    properties = {x: x for x in (*UNITS, *columns)} | {x.name: x.function.output for x in result._equations}
     slope = None if output in properties else re.fullmatch(r"d(.+)/d(\w+)", output)
     known = [*properties, *(() if slope else ("phase", "state"))]
     if (name := slope[1] if slope else output) not in known:
         raise InputError(f"{quoted(name)} is neither a property nor an equation; {choose(name, known)}")
     if unit is not None and output not in properties:
         raise InputError(f"--unit: {quoted(output)} is given in SI only; leave the option out")
-    state, outside = read_state(inputs), "extrapolate" if extrapolate else "raise"
+    state, outside = read_state(inputs, columns), "extrapolate" if extrapolate else "raise"
     try:
         if slope:
             value = result.derivative(name, slope[2], outside=outside, **state)
@@ -28,12 +29,12 @@ def answer(result: EquationSet, output: str, inputs: list[str], unit: str | None
         if name not in properties:
             found = result.state(outside=outside, **state)
             return str(found.phase) if name == "phase" else _lines(asdict(found))
-        value = (getattr(result, name) if name in UNITS else result[name])(outside=outside, **state)
+        value = (getattr(result, name) if name in (*UNITS, *columns) else result[name])(outside=outside, **state)
     except RangeError as error:
         raise InputError(f"{str(error).split(';')[0]}; derive them for a wider region, or add --extrapolate") from None
     with place("--unit"):
-        value = value if unit is None else from_si(value, properties[name], unit)
-    return f"{value:.12g} {unit or UNITS[properties[name]]}"
+        value = value if unit is None else from_si(value, properties[name], unit, columns)
+    return f"{value:.12g} {unit or columns.get(properties[name]) or UNITS[properties[name]]}"
 
 
 def _lines(state: Mapping[str, object]) -> str:

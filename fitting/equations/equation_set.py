@@ -173,12 +173,13 @@ class EquationSet:
         raise KeyError(f"{self.name} has no equation {name!r}; it has {', '.join(e.name for e in self._equations)}")
 
     def __getattr__(self, output: str) -> Callable[..., Any]:
-        if output not in UNITS:
+        # Unpickling asks for private names before there is a record.
+        if output not in UNITS and (output.startswith("_") or output not in self._record.get("columns", ())):
             raise AttributeError(f"{output!r} is not a property; use one of {', '.join(UNITS)}")
         return partial(self._property, output)
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *UNITS]
+        return [*super().__dir__(), *UNITS, *self._record.get("columns", ())]
 
     def derivative(self, output: str, along: str, /, *, outside: str = "raise", **inputs: ArrayLike) -> Any:
         """A first derivative in one input, at a constant other: `derivative("rho", "p", p=p, h=h)` is (d rho/dp)_h.

@@ -79,8 +79,8 @@ def _strip(entry: Any, function: Function) -> Strip:
     return Strip(along, across, knots, low, high)
 
 
-def _equation(entry: Any, curves: Collection[str] = ()) -> Equation:
-    function = Function.parse(_get(entry, "function", str))
+def _equation(entry: Any, curves: Collection[str] = (), columns: Collection[str] = ()) -> Equation:
+    function = Function.parse(_get(entry, "function", str), columns)
     known, variables = set(function.inputs), []
     for name, text in _get(entry, "variables", dict, {}).items():
         if not (name.isascii() and name.isidentifier()) or name in {*known, *curves, "sum"}:
@@ -205,7 +205,7 @@ def from_document(document: Any) -> EquationSet:
     if (whole := _get(document, "phases", dict, None)) is None:
         for index, entry in enumerate(entries):
             with _place(f"equations[{index}]"):
-                equations.append(_equation(entry))
+                equations.append(_equation(entry, columns=_get(document, "columns", dict, {})))
     else:
         curves = _curves(entries)
         with _place("phases"):
@@ -223,6 +223,8 @@ def from_document(document: Any) -> EquationSet:
         errors = tuple(_measured(entry) for entry in _get(document, "errors", list, []))
     for key, kind in {"description": str, "job": dict, "reference": dict, "versions": dict, "lengths": dict}.items():
         _get(document, key, kind, None)
+    for key in ("columns", "table", "statistics"):
+        _get(document, key, dict, None)
     read = {"format", "name", "met", "equations", "phases", "chains", "errors"}
     record = {key: value for key, value in document.items() if key not in read and value is not None}
     name, met = _get(document, "name", str, "equations"), _get(document, "met", bool, None)

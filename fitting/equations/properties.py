@@ -1,6 +1,8 @@
 """The properties, their names as functions, and how they follow from g(T,p)."""
 
+import keyword
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,15 +11,38 @@ import numpy as np
 from fitting.errors import InputError
 from fitting.terms.jet import Jet
 
-UNITS = {
+
+class _Units(dict[str, str]):
+    def __missing__(self, column: str) -> str:
+        """A table's column such as h_liquid has its property's unit. A result records that of any other."""
+        return self.get(re.sub("_(liquid|vapour)$", "", column), "")
+
+
+UNITS = _Units({
     "T": "K", "p": "Pa", "v": "m3/kg", "rho": "kg/m3", "h": "J/kg", "s": "J/(kg K)", "u": "J/kg", "g": "J/kg",
     "cp": "J/(kg K)", "cv": "J/(kg K)", "w": "m/s", "x": "1", "viscosity": "Pa s", "conductivity": "W/(m K)",
-}  # fmt: skip
+})  # fmt: skip
 FROM_GIBBS = ("g", "v", "rho", "h", "s", "u", "cp", "cv", "w")
 
 
+# Words of the export languages, of a result and of a frame.
+_TAKEN = """auto case char const default double enum extern float goto int long register short signed sizeof static
+struct switch typedef union unsigned void volatile inline restrict bool true false algorithm annotation block connect
+connector constant der discrete each elseif end equation extends external final flow function initial inner input loop
+model outer output package parameter partial protected public pure record stream then time type when within real integer
+merge size count locate pow abs min max log exp sqrt sum result outside name met state derivative phase where part
+offset rhoc math numpy"""
+
+
+def can_name_column(name: str) -> bool:
+    """Whether a column of a table, other than a property, may have this name. It becomes one in every export."""
+    spelt = re.fullmatch(r"(?:T_|[a-z][a-z_])[a-z0-9_]{1,38}", name) and not re.fullmatch(r"[a-z]+[0-9]+|[xy]_.*", name)
+    return bool(spelt) and not keyword.iskeyword(name) and name not in _TAKEN.split()
+
+
 def slope_unit(unit: str, along: str) -> str:
-    return "/".join(f"({x})" if set(x) & set("/ ") else x for x in (unit, UNITS[along]))
+    parts = (unit, UNITS[along])
+    return "/".join(f"({x})" if set(x) & set("/ ") else x for x in parts) if all(parts) else ""
 
 
 @dataclass(frozen=True)
@@ -34,14 +59,14 @@ class Function:
         return self.output == other.output and set(self.inputs) == set(other.inputs)
 
     @staticmethod
-    def parse(text: str) -> "Function":
+    def parse(text: str, columns: Collection[str] = ()) -> "Function":
         match = re.fullmatch(r"(\w+)\((\w+(?:,\w+)?)\)", "".join(text.split()), re.ASCII)
         if not match:
             raise InputError(f'{text[:80]!r} is not a function; write it like "T(p,h)"')
         output, inputs = match[1], tuple(match[2].split(","))
         for name in (output, *inputs):
-            if name not in UNITS:
-                raise InputError(f"{name[:80]!r} is not a property; use one of {', '.join(UNITS)}")
+            if name not in UNITS and not (name in columns and can_name_column(name)):
+                raise InputError(f"{name[:80]!r} is not a property; use one of {', '.join(columns or UNITS)}")
         if len({output, *inputs}) <= len(inputs):
             raise InputError(f"{text!r} names a property twice; output and inputs must all differ")
         return Function(output, inputs)

@@ -7,12 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from fitting.derive.job import Job
+from fitting.derive.tables.table import Table, TableJob
 from fitting.documents import MAX_BYTES, locate, place, quoted, read_toml
 from fitting.equations.properties import Function
 from fitting.errors import InputError
 from fitting.inputs.references import read_reference
 from fitting.inputs.regions import read_region
 from fitting.inputs.schema import JobTable, validated
+from fitting.inputs.tables.reader import Hints, read_table
+from fitting.inputs.tables.reference import Tables, check_request, read_tables, with_reciprocals
 from fitting.inputs.wanted import read_wanted
 from fitting.inputs.whole import is_whole, read_saturation
 from fitting.terms.bank import Bank
@@ -61,19 +64,36 @@ def _as_json(document: Mapping[str, Any]) -> dict[str, Any]:
     return copy
 
 
-def _refuse_unsupported(source: Mapping[str, Any]) -> None:
-    reference = source.get("reference")
-    if isinstance(reference, dict) and "table" in reference:
-        raise InputError('reference.table: fitting to tables is not supported; name an equation, like eos = "IAPWS-95"')
+def _tables(table: JobTable, folder: Path | None) -> Tables:
+    if table.reference_state is not None or "reference_state" in table.reference:
+        raise InputError("reference_state: a table has its own zero of h and s; drop the key")
+    if is_whole(table.region) or table.saturation is not None:
+        raise InputError(
+            'reference.table: phase = "all" and [saturation] need an equation of state; fit one phase at a time, '
+            'or a saturation table\'s columns by functions of one input, like "p(T)"'
+        )
+    return read_tables(table.reference, folder)
+
+
+def table_of(path: Path) -> Table:
+    """A table's file as it is understood alone, or the tables of a job file as that job reads them."""
+    if path.suffix.lower() != ".toml":
+        return read_table([path], Hints())
+    document = read_toml(path)
+    with place(str(path)):
+        table = validated(JobTable, _as_json(document))
+        if "table" not in table.reference:
+            raise InputError('reference: it names no table; add table = "file.csv", or name that file itself')
+        return _tables(table, path.parent).table
 
 
 def _job(document: Mapping[str, Any], default_name: str, origin: str, folder: Path | None) -> Job:
     source = _as_json(document)
-    _refuse_unsupported(source)
     table = validated(JobTable, source)
     with place("name"):
         name = check_name(default_name if table.name is None else table.name)
-    reference = read_reference(table.reference, table.reference_state)
+    tables = _tables(table, folder) if "table" in table.reference else None
+    reference = with_reciprocals(tables.table) if tables else read_reference(table.reference, table.reference_state)
     bounds = {key: x for key, x in table.region.items() if key != "phase" or not is_whole(table.region)}
     region = read_region(bounds, reference, "region")
     banks: dict[str, Any] = {}
@@ -86,11 +106,14 @@ def _job(document: Mapping[str, Any], default_name: str, origin: str, folder: Pa
             return bank_from(banks[given], Path(given).name.removesuffix(".toml"), str(function))
 
     wanted = read_wanted(table.equation, reference, region, bank)
-    saturation = read_saturation(table, reference, region, wanted)
     if unused := set(table.banks) - set(banks):
         raise InputError(f"banks: no equation names {quoted(min(unused))}; add bank = {quoted(min(unused))} to one")
     # With its name and its banks inside it, the record is a job that needs no other file.
     source |= {"name": name} | ({"banks": banks} if banks else {})
-    return Job(
-        name, reference, region, wanted, table.description, table.form, table.minimise, origin, source, saturation
-    )
+    asked = (region, wanted, table.description, table.form, table.minimise, origin, source)
+    if not isinstance(reference, Table):
+        return Job(name, reference, *asked, read_saturation(table, reference, region, wanted))
+    assert tables
+    source["reference"]["table"] = tables.paths if tables.paths[1:] else tables.paths[0]
+    measured = check_request(table, wanted, tables.constants)
+    return TableJob(name, reference, *asked, {}, measured, tables.drop_suspects, tables.constants)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, Literal
 
 from fitting.derive.job import Region
+from fitting.derive.tables.table import Table
 from fitting.documents import choose, place, quoted
 from fitting.equations.properties import UNITS
 from fitting.errors import InputError
@@ -18,17 +19,29 @@ _PHASES: dict[str, Literal["liquid", "vapour"]] = {"liquid": "liquid", "vapour":
 _OPEN = (-math.inf, math.inf)
 
 
-def require(reference: Reference, properties: Iterable[str]) -> None:
+Source = Reference | Table
+
+
+def columns_of(reference: Source) -> dict[str, str]:
+    """The SI unit of each column, if the reference is a table."""
+    return {name: x.unit for name, x in reference.columns.items()} if isinstance(reference, Table) else {}
+
+
+def require(reference: Source, properties: Iterable[str]) -> None:
     for name in sorted(properties):
-        if name == "x":
+        if isinstance(reference, Table):
+            if name not in reference.columns:
+                has = f"it has {', '.join(reference.columns)}; use those, or name the column in [reference.columns]"
+                raise InputError(f"{reference.name} has no {name}: {reference.lacking.get(name, has)}")
+        elif name == "x":
             raise InputError(
                 'x is not fitted: it follows from the saturation lines of a job with phase = "all"; leave it out'
             )
-        if not reference.has(name):
+        elif not reference.has(name):
             raise InputError(f"{reference.name} has no {name}; leave it out, or choose a reference that has it")
 
 
-def read_where(given: Any, reference: Reference, path: str) -> Expr | None:
+def read_where(given: Any, reference: Source, path: str) -> Expr | None:
     """One condition, or a list of conditions that must all hold."""
     with place(path):
         texts = [] if given is None else given if isinstance(given, list) else [given]
@@ -37,15 +50,15 @@ def read_where(given: Any, reference: Reference, path: str) -> Expr | None:
         return where
 
 
-def read_region(table: Mapping[str, Any], reference: Reference, path: str) -> Region:
-    bounds = []
+def read_region(table: Mapping[str, Any], reference: Source, path: str) -> Region:
+    bounds, columns = [], columns_of(reference)
     for key, value in table.items():
-        if key in UNITS:
+        if key in UNITS or key in columns:
             with place(f"{path}.{key}"):
                 require(reference, [key])
-                bounds.append((key, *read_ends(value, key)))
+                bounds.append((key, *read_ends(value, key, columns)))
         elif key not in ("phase", "where", "part"):
-            raise unknown_key(path, key, ["phase", "where", "part", *UNITS])
+            raise unknown_key(path, key, ["phase", "where", "part", *(columns or UNITS)])
     with place(f"{path}.phase"):
         phase = read_phase(table.get("phase"))
     with place(f"{path}.part"):
@@ -53,14 +66,15 @@ def read_region(table: Mapping[str, Any], reference: Reference, path: str) -> Re
     return Region(phase, tuple(sorted(bounds)), read_where(table.get("where"), reference, f"{path}.where"), part)
 
 
-def read_ends(given: Any, name: str) -> tuple[float, float]:
+def read_ends(given: Any, name: str, columns: Mapping[str, str] | None = None) -> tuple[float, float]:
+    units = {**UNITS, **(columns or {})}
     if isinstance(given, list) and len(given) == 2:
         given = dict(zip(("min", "max"), given, strict=True))
     if not isinstance(given, dict) or not given or not set(given) <= {"min", "max"}:
-        example = f'"1 {UNITS[name]}"', f'"2 {UNITS[name]}"'
+        example = f'"1 {units[name]}"', f'"2 {units[name]}"'
         raise InputError(f"write both ends, like [{', '.join(example)}], or one, like {{ max = {example[1]} }}")
-    low = quantity(given["min"], name) if "min" in given else -math.inf
-    high = quantity(given["max"], name) if "max" in given else math.inf
+    low = quantity(given["min"], name, units) if "min" in given else -math.inf
+    high = quantity(given["max"], name, units) if "max" in given else math.inf
     if low >= high:
         raise InputError(f"{quoted(given['min'])} is not below {quoted(given['max'])}; write the lower end first")
     return low, high
@@ -74,10 +88,10 @@ def read_phase(given: Any) -> Literal["liquid", "vapour"] | None:
     return _PHASES.get(str(given).lower())
 
 
-def _part(given: Any, reference: Reference) -> str | None:
+def _part(given: Any, reference: Source) -> str | None:
     if given is None:
         return None
-    if not reference.parts:
+    if isinstance(reference, Table) or not reference.parts:
         raise InputError(f"{reference.name} has no parts, as IF97 has; leave the key out")
     if str(given) not in reference.parts:
         raise InputError(f"{reference.name} has no part {quoted(given)}; {choose(given, reference.parts)}")

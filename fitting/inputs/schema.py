@@ -22,7 +22,8 @@ class BandTable(Table):
 
 class EquationTable(Table):
     function: str
-    tolerance: Any
+    tolerance: Any = None
+    uncertainty: Any = None
     name: str | None = None
     via: list[str] | None = None
     bank: str | None = None
@@ -58,6 +59,22 @@ class HelmholtzTable(ReferenceTable):
     variables: dict[str, str | float] = {}
 
 
+class FilesTable(Table):
+    table: str | list[str]
+    sheet: str | None = None
+    columns: dict[str, dict[str, Any]] = {}
+    leave_out: Any = []
+    molar_mass: Any = None
+    T_critical: Any = None
+    p_critical: Any = None
+    rho_critical: Any = None
+
+
+class ColumnTable(Table):
+    column: str | int | None = None
+    unit: str | None = None
+
+
 class SaturationTable(Table):
     tolerance: Any
 
@@ -78,7 +95,10 @@ class JobTable(Table):
 _Model = TypeVar("_Model", bound=Table)
 _EXAMPLES = {
     "reference": 'a table [reference] with eos = "IAPWS-95"',
-    "eos": 'eos = "IAPWS-95" or another name from `steadyfit list`',
+    "eos": 'eos = "IAPWS-95" or another name from `steadyfit list`, or table = "file.csv"',
+    "table": 'table = "steam.csv", or a list of files',
+    "columns": 'a table [reference.columns] with entries like p = { column = "Pressure", unit = "MPa" }',
+    "column": "its heading in quotes, or its number",
     "region": 'a table of bounds such as p = ["1 bar", "30 bar"]',
     "equation": f"1 to {MAX_EQUATIONS} tables, each headed [[equation]] in double brackets",
     "function": 'function = "T(p,h)"',

@@ -6,7 +6,7 @@ import tomllib
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 import reference_eos
-from fitting.derive.algorithm import prepare
+from fitting.derive.problem import prepare
 from fitting.documents import place
 from fitting.errors import InputError
 from fitting.inputs.job import check_name, read_job

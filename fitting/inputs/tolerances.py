@@ -8,15 +8,14 @@ from fitting.derive.job import Band, FixedPoint, Tolerance
 from fitting.documents import place, quoted
 from fitting.equations.properties import FROM_GIBBS, GIBBS, Function
 from fitting.errors import InputError
-from fitting.inputs.regions import read_where, require
+from fitting.inputs.regions import Source, columns_of, read_where, require
 from fitting.inputs.schema import BandTable, validated, within
 from fitting.inputs.units import difference, quantity
-from reference_eos import Reference
 
 STATE_PROPERTIES = ("T", "p", "v", "rho", "h", "s", "u")
 
 
-def read_tolerances(given: Any, function: Function, reference: Reference, path: str) -> dict[str, Tolerance]:
+def read_tolerances(given: Any, function: Function, reference: Source, path: str) -> dict[str, Tolerance]:
     """The tolerance of each property that the equation is held to."""
     if function != GIBBS:
         return {function.output: _tolerance(given, function, reference, path)}
@@ -30,7 +29,7 @@ def read_tolerances(given: Any, function: Function, reference: Reference, path: 
     return {name: _tolerance(x, Function(name, GIBBS.inputs), reference, f"{path}.{name}") for name, x in given.items()}
 
 
-def read_fixed(table: Mapping[str, Any], function: Function, reference: Reference, path: str) -> FixedPoint:
+def read_fixed(table: Mapping[str, Any], function: Function, reference: Source, path: str) -> FixedPoint:
     if function == GIBBS:
         raise InputError(f"{path}: g(T,p) takes no fixed points; give it a narrow band with a tighter tolerance")
     given = [key for key in table if key != "tolerance"]
@@ -48,9 +47,13 @@ def read_fixed(table: Mapping[str, Any], function: Function, reference: Referenc
     return FixedPoint(tuple(state), _tolerance(table["tolerance"], function, reference, f"{path}.tolerance"))
 
 
-def _tolerance(given: Any, function: Function, reference: Reference, path: str) -> Tolerance:
+def _tolerance(given: Any, function: Function, reference: Source, path: str) -> Tolerance:
+    if given == "table" and ".uncertainty" in path:
+        with place(path):
+            require(reference, [f"{function.output}_uncertainty"])
+        return (Band(),)
     if not isinstance(given, list):
-        return (_amount(given, function, path),)
+        return (_amount(given, function, reference, path),)
     if not given or not all(isinstance(entry, dict) for entry in given):
         raise InputError(f'{path}: write bands like [{{ value = "1 %", where = "p <= 1 MPa" }}, {{ value = "2 %" }}]')
     bands = []
@@ -62,14 +65,14 @@ def _tolerance(given: Any, function: Function, reference: Reference, path: str) 
             raise InputError(f"{here}: this band holds everywhere and hides the later ones; give it a where")
         if where is not None and number == len(given):
             raise InputError(f"{here}: the last band covers all other states; drop its where, or add a band with none")
-        bands.append(replace(_amount(table.value, function, f"{here}.value"), where=where))
+        bands.append(replace(_amount(table.value, function, reference, f"{here}.value"), where=where))
     return tuple(bands)
 
 
-def _amount(given: Any, function: Function, path: str) -> Band:
+def _amount(given: Any, function: Function, reference: Source, path: str) -> Band:
     if not isinstance(given, dict):
         with place(path):
-            value, relative = difference(given, function.output)
+            value, relative = difference(given, function.output, columns_of(reference))
         return Band(relative=value) if relative else Band(absolute=value)
     keys = [f"d{name}" for name in function.inputs]
     if set(given) != set(keys):
@@ -80,7 +83,7 @@ def _amount(given: Any, function: Function, path: str) -> Band:
     shifts = []
     for key, name in zip(keys, function.inputs, strict=True):
         with place(f"{path}.{key}"):
-            value, relative = difference(given[key], name)
+            value, relative = difference(given[key], name, columns_of(reference))
             if relative:
                 raise InputError(f"a shift is absolute; give it in a unit of {name}")
         shifts.append((name, value))

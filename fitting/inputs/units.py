@@ -7,9 +7,10 @@ is always checked, so another intention cannot pass unnoticed.
 
 import math
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from types import MappingProxyType
 from typing import Any
 
 import pint
@@ -57,6 +58,9 @@ class Unit:
 
 
 ONE = Unit()
+# The SI units of a table's columns that are no properties.
+Columns = Mapping[str, str]
+_NONE: Columns = MappingProxyType({})
 
 
 def plain(text: str) -> str:
@@ -117,11 +121,14 @@ def scan_unit(text: str, at: int, reserved: Collection[str] = (), depth: int = 0
     return found
 
 
-@cache
-def unit_of(name: str) -> Unit:
-    """The SI unit of a property."""
-    found = scan_unit(_SI[name], 0)
+def unit_of(name: str, columns: Columns = _NONE) -> Unit:
+    """The SI unit of a property or column."""
+    found = scan_unit(_SI.get(name) or columns[name], 0)
     return found[0] if found else ONE
+
+
+def _usual(name: str, columns: Columns) -> tuple[str, ...]:
+    return _USUAL.get(name) or (columns[name],)
 
 
 def refuse_gauge(text: str) -> None:
@@ -137,6 +144,8 @@ def _split(given: object, usual: tuple[str, ...]) -> tuple[float, Unit, str]:
     if not match or not isinstance(given, str | int | float) or len(str(given)) > MAX_LENGTH:
         raise InputError(f"{quoted(given)} is not a number with a unit; {advice}")
     number, rest = float(match[1]), match[2]
+    if not rest and usual[0] == "1":
+        return number, ONE, advice
     if not rest:
         raise InputError(f"{quoted(given)} has no unit; {advice}")
     if re.match(r"[,.'_]?[0-9]", rest):
@@ -153,52 +162,61 @@ def _split(given: object, usual: tuple[str, ...]) -> tuple[float, Unit, str]:
     return number, found[0], advice
 
 
-def _check(given: object, unit: Unit, name: str, advice: str) -> None:
-    if unit.dimension != unit_of(name).dimension:
+def _check(given: object, unit: Unit, name: str, advice: str, columns: Columns) -> None:
+    if unit.dimension != unit_of(name, columns).dimension:
         molar = " (properties are per unit mass)" if unit.dimension[-1] else ""
         raise InputError(f"{quoted(given)} does not have a unit of {name}{molar}; {advice}")
 
 
-def quantity(given: object, name: str) -> float:
+def quantity(given: object, name: str, columns: Columns = _NONE) -> float:
     """The value of a property, in SI."""
-    number, unit, advice = _split(given, _USUAL[name])
-    _check(given, unit, name, advice)
+    number, unit, advice = _split(given, _usual(name, columns))
+    _check(given, unit, name, advice, columns)
     value = unit.to_si(number)
-    if value < 0 and name not in ("h", "s", "u", "g"):
+    if value < 0 and name in _SI and name not in ("h", "s", "u", "g"):
         raise InputError(f"{quoted(given)} is below zero in {_SI[name]}; give {name} as an absolute value")
     return value
 
 
-def difference(given: object, name: str) -> tuple[float, bool]:
+def measure(given: object, si: str) -> float:
+    """The value of any quantity in its SI unit, such as "W/K"."""
+    (number, unit, advice), (_, wanted, _) = _split(given, (si,)), _split(f"1 {si}", (si,))
+    if unit.dimension != wanted.dimension:
+        raise InputError(f"{quoted(given)} does not have a unit like {si}; {advice}")
+    return unit.to_si(number)
+
+
+def difference(given: object, name: str, columns: Columns = _NONE) -> tuple[float, bool]:
     """An allowed error of a property, and whether it is relative. Here 1 degC is 1 K."""
-    number, unit, advice = _split(given, (_USUAL[name][0], "%"))
-    relative = unit.dimension == ONE.dimension
+    number, unit, advice = _split(given, (_usual(name, columns)[0], "%"))
+    # For a pure number, "0.01" is absolute and "1 %" is relative.
+    relative = unit.dimension == ONE.dimension and unit != ONE
     if not relative:
-        _check(given, unit, name, advice)
+        _check(given, unit, name, advice, columns)
     value = Unit(unit.factor).to_si(number)
     if value <= 0:
         raise InputError(f"{quoted(given)} is not positive; no fit is exact, so allow some error")
     return value, relative
 
 
-def from_si(value: float, name: str, unit: str) -> float:
+def from_si(value: float, name: str, unit: str, columns: Columns = _NONE) -> float:
     """A property's value in another unit."""
-    _, found, advice = _split(f"1 {unit}", _USUAL[name])
-    _check(unit, found, name, advice.replace('"1 ', '"'))
+    _, found, advice = _split(f"1 {unit}", _usual(name, columns))
+    _check(unit, found, name, advice.replace('"1 ', '"'), columns)
     return (value - found.offset) / found.factor
 
 
-def read_state(assignments: Iterable[str]) -> dict[str, float]:
+def read_state(assignments: Iterable[str], columns: Columns = _NONE) -> dict[str, float]:
     """Properties in SI from texts such as "p=3 MPa"."""
     state: dict[str, float] = {}
     for text in assignments:
         name, equals, given = (part.strip() for part in text.partition("="))
         if not equals:
             raise InputError(f'{quoted(text)} is not an input; write it like p="3 MPa", with the quotes')
-        if name not in UNITS:
-            raise InputError(f"{quoted(name)} is not a property; {choose(name, UNITS)}")
+        if name not in (*UNITS, *columns):
+            raise InputError(f"{quoted(name)} is not a property; {choose(name, [*UNITS, *columns])}")
         if name in state:
             raise InputError(f"{name} is given twice; give it once")
         with place(name):
-            state[name] = quantity(given, name)
+            state[name] = quantity(given, name, columns)
     return state

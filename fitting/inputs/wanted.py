@@ -5,22 +5,22 @@ from dataclasses import replace
 from typing import Any
 
 from fitting.derive.job import Region, Wanted
+from fitting.derive.tables.table import Table
 from fitting.documents import place, quoted
 from fitting.equations.properties import GIBBS, Function
 from fitting.errors import InputError
 from fitting.inputs.conditions import all_of
-from fitting.inputs.regions import conjuncts, intersect, read_region, read_where, require, split
+from fitting.inputs.regions import Source, columns_of, conjuncts, intersect, read_region, read_where, require, split
 from fitting.inputs.schema import EquationTable, validated
 from fitting.inputs.tolerances import read_fixed, read_tolerances
 from fitting.terms.bank import Bank
 from fitting.terms.expression import names
-from reference_eos import Reference
 
 MAX_NAME = 60
 
 
 def read_wanted(
-    tables: Sequence[Mapping[str, Any]], reference: Reference, region: Region, bank: Callable[[str, Function], Bank]
+    tables: Sequence[Mapping[str, Any]], reference: Source, region: Region, bank: Callable[[str, Function], Bank]
 ) -> tuple[Wanted, ...]:
     """`bank` gives the bank of a name, for a function. Messages count the equations from 1."""
     paths = [f"equation[{number}]" for number in range(1, len(tables) + 1)]
@@ -38,29 +38,37 @@ def read_wanted(
     return tuple(wanted)
 
 
-def _function(text: str, reference: Reference, spellings: list[Function]) -> Function:
+def _function(text: str, reference: Source, spellings: list[Function]) -> Function:
     """The function with its inputs in the order of its first mention, so that T(h,p) equals T(p,h)."""
-    function = Function.parse(text)
+    function = Function.parse(text, columns_of(reference))
     properties = {function.output, *function.inputs}
-    if len(function.inputs) != 2:
+    if len(function.inputs) != 2 and not isinstance(reference, Table):
         raise InputError(
-            f'{function} has one input, and a single-phase state needs two; write it like "T(p,h)", or ask for saturation lines in [saturation.tolerance]'
+            f'{function} has one input, and a single-phase state needs two; write it like "T(p,h)", '
+            "or ask for saturation lines in [saturation.tolerance]"
         )
     if {"v", "rho"} <= properties:
         raise InputError(f"{function} names both v and rho, which say the same; replace one of them")
-    require(reference, properties)
+    require(reference, function.inputs if function.same_as(GIBBS) else properties)
     spellings.append(function)
     return next(known for known in spellings if known.same_as(function))
 
 
 def _equation(
     table: EquationTable,
-    reference: Reference,
+    reference: Source,
     bank: Callable[[str, Function], Bank],
     spellings: list[Function],
     path: str,
 ) -> Wanted:
     """The equation with its own region only, and with an empty name if it has none."""
+    key = "tolerance" if table.uncertainty is None else "uncertainty"
+    if getattr(table, key) is None:
+        raise InputError(f'{path}.tolerance: missing; write tolerance = "10 mK"')
+    if key == "uncertainty" and (table.tolerance is not None or not isinstance(reference, Table)):
+        raise InputError(
+            f"{path}.uncertainty: it takes the place of a tolerance, for measurements in a table; keep one"
+        )
     with place(f"{path}.function"):
         function = _function(table.function, reference, spellings)
     if table.name is not None and not (0 < len(table.name.strip()) <= MAX_NAME and table.name.isprintable()):
@@ -82,7 +90,7 @@ def _equation(
     return Wanted(
         name=(table.name or "").strip(),
         function=function,
-        tolerances=read_tolerances(table.tolerance, function, reference, f"{path}.tolerance"),
+        tolerances=read_tolerances(getattr(table, key), function, reference, f"{path}.{key}"),
         region=read_region(table.region, reference, f"{path}.region"),
         where=where,
         via=via,

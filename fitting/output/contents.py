@@ -218,11 +218,11 @@ def opening(export: Contents, usage: str, prefix: str = "") -> list[str]:
 def _opening(export: Contents, usage: str, prefix: str) -> Iterator[str]:
     result = export.result
     used = {name for route in export.routes for name in (route.function.output, *route.function.inputs)}
-    source, zero = text.reference(result)
+    (source, zero), units = text.reference(result), {**UNITS, **result._record.get("columns", {})}
     yield f"{result.name}: equations for fluid properties, exported by steadyfit"
     yield from ["", result._record["description"]] if result._record.get("description") else []
     yield from ["", text.verdict(result), f"Reference: {source}", f"Zero of h and s: {zero}"]
-    yield "Units: " + ", ".join(f"{name} in {unit}" for name, unit in UNITS.items() if name in used)
+    yield "Units: " + ", ".join(f"{name} in {unit}" for name, unit in units.items() if name in used)
     yield from ["", usage, ""]
     if result._phases or any(equation.range for equation in result._equations):
         yield "Range. It fills only part of these boxes; the functions extrapolate, and *_in_range tests it."

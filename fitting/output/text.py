@@ -19,7 +19,7 @@ _KILO = ("h", "s", "u", "g", "cp", "cv")
 
 def everyday_unit(name: str) -> tuple[float, str]:
     """The unit in which engineers give a property, and its size in SI."""
-    return (1e6, "MPa") if name == "p" else (1e3, "k" + UNITS[name]) if name in _KILO else (1.0, UNITS.get(name, ""))
+    return (1e6, "MPa") if name == "p" else (1e3, "k" + UNITS[name]) if name in _KILO else (1.0, UNITS[name])
 
 
 def rounded_up(value: float) -> str:
@@ -36,7 +36,7 @@ def scientific(value: float) -> str:
 
 
 def with_unit(number: str, name: str) -> str:
-    unit = UNITS.get(name, "1")
+    unit = UNITS[name] or "1"
     return number if unit == "1" or number == "unbounded" else f"{number} {unit}"
 
 

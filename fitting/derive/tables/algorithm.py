@@ -1,0 +1,198 @@
+"""From a table to equations, by the steps of `fitting.derive.algorithm`.
+
+Some rows are held out of everything, and give the stated error between rows. A first search on the others finds the
+panel that supplements them with artificial data, and the search goes on with both.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fitting.derive import algorithm as paper
+from fitting.derive.checks import base_states
+from fitting.derive.data import all_frames, guard_of, regression_data
+from fitting.derive.fit import Fit
+from fitting.derive.job import Band, Tolerance, Wanted
+from fitting.derive.joint import Held
+from fitting.derive.outcome import Outcome
+from fitting.derive.problem import Problem
+from fitting.derive.record import Lengths, lengths, record
+from fitting.derive.structure import Population, Subject, optimize_structure, refitted, shortest
+from fitting.derive.tables.between import implied, panel, states_between
+from fitting.derive.tables.cover import cover
+from fitting.derive.tables.measurements import given_frame, significant
+from fitting.derive.tables.problem import TableProblem, examine
+from fitting.derive.tables.rows import Part, hold_out
+from fitting.derive.tables.table import TableJob
+from fitting.derive.tables.verify import Evidence, outcome
+from fitting.derive.tasks import EFFORTS, Effort, Progress, Workers
+from fitting.equations.equation import Equation, Mask
+from fitting.equations.equation_set import EquationSet
+from fitting.equations.properties import GIBBS
+from fitting.errors import InputError
+from fitting.terms.bank_file import bundled_banks
+from fitting.terms.design import Rows
+from fitting.terms.frames import Banks, Frames
+
+# A fit is best at its own rows, so it leaves some of the tolerance to those that it has not seen.
+_SHARE = 0.9
+
+
+@dataclass(frozen=True)
+class _Found:
+    fits: Mapping[str, Fit]
+    panels: Mapping[str, Sequence[Fit]] = field(default_factory=dict)
+    lengths: Mapping[str, Lengths] = field(default_factory=dict)
+    statistics: Mapping[str, Any] = field(default_factory=dict)
+
+
+def derive(
+    job: TableJob, effort: str = "normal", seed: int = 0, workers: int | None = None, progress: Progress | None = None
+) -> Outcome:
+    with threadpool_limits(1):
+        problem, rng = examine(job), np.random.default_rng([seed, 0])
+        unseen = _held_out(problem, rng)
+        # In random order, since the search starts with the leading rows.
+        fitted = [x.take(rng.permutation(np.flatnonzero(~y))) for x, y in zip(problem.parts, unseen, strict=True)]
+        run = _run(problem, fitted, EFFORTS[effort], seed, Workers(workers, progress))
+        found = _least_squares(run) if job.measured else _steady(run, problem, fitted, rng)
+        equations = tuple(_written(problem, wanted, found.fits) for wanted in job.wanted)
+        notes = record(job, seed, effort, found.lengths) | ({"statistics": found.statistics} if job.measured else {})
+        return outcome(problem, EquationSet(job.name, equations, _record=notes), Evidence(unseen, found.panels, rng))
+
+
+def _held_out(problem: TableProblem, rng: np.random.Generator) -> list[Mask]:
+    """For each part, which of its rows are held out."""
+    job, parts = problem.job, problem.parts
+    regions = dict.fromkeys(x.check.cell.region for x in parts)
+    rows = {r: hold_out([x for x in parts if x.check.cell.region == r], len(job.reference), rng) for r in regions}
+    found = [rows[x.check.cell.region][x.rows] for x in parts]
+    for part, unseen in zip(parts, found, strict=True):
+        if not unseen.any() or (~unseen).sum() < 4:
+            raise InputError(f"{job.origin}: {part.check.name}: its rows are too few to hold some out; add rows")
+    return found
+
+
+def _frames(job: TableJob, wanted: Wanted, pool: Rows) -> Frames | Banks:
+    if wanted.bank:
+        return Banks((wanted.bank.bound(job.constants),))
+    if not wanted.function.same_as(GIBBS):
+        return all_frames(pool, job.form == "free")
+    # The bundled banks need the critical point only as a scale: one that suits a gas, and one that suits a liquid.
+    T, p = (float(f"{pool.inputs[name].max():.2g}") for name in GIBBS.inputs)
+    scales = [
+        {"Tc": factor * T, "pc": max(p, 5e6), "rhoc": 300.0, "R": 300.0, **job.constants} for factor in (0.75, 1.25)
+    ]
+    distinct = scales[: 1 if scales[0] == scales[1] else 2]
+    return Banks(
+        tuple(x.bound(y) for name, x in bundled_banks().items() if name.startswith("gibbs-") for y in distinct)
+    )
+
+
+def _scaled(tolerance: Tolerance, share: float) -> Tolerance:
+    return tuple(replace(x, absolute=share * x.absolute, relative=share * x.relative) for x in tolerance)
+
+
+def _run(problem: TableProblem, parts: Sequence[Part], effort: Effort, seed: int, workers: Workers) -> paper._Run:
+    """The work on these rows. Only the poles of terms are kept out of the whole range."""
+    job = problem.job
+    # Measurements get their weights below, because a band cannot hold one for each row.
+    aims = [(Band(absolute=1.0),) if job.measured else _scaled(x.check.tolerance, _SHARE) for x in parts]
+    held = [replace(x.held, check=replace(x.check, tolerance=aim)) for x, aim in zip(parts, aims, strict=True)]
+    subjects = {}
+    for wanted in job.wanted:
+        data = regression_data(wanted, held, None)
+        data = replace(data, guard=guard_of([x.inputs for x in _own(problem.parts, wanted)]))
+        if job.measured:
+            limits = np.concatenate([x.allowed for x in _own(parts, wanted)])
+            data = replace(data, pool=replace(data.pool, tolerance=limits))
+        haste = float(job.minimise == "operations")
+        subjects[wanted.name] = Subject(wanted.function, data, _frames(job, wanted, data.pool), haste)
+    return paper._Run(Problem(job, {}, tuple(x.check for x in held)), held, subjects, effort, seed, workers)
+
+
+def _own(parts: Sequence[Part], wanted: Wanted) -> list[Part]:
+    return [x for x in parts if x.check.cell.name == wanted.name]
+
+
+def _artificial(whole: Part, fitted: Part, members: Sequence[Fit], rng: np.random.Generator) -> Held | None:
+    """Data between the rows. They are free of the rows' rounding, so they get what that leaves of the tolerance."""
+    between, share = states_between(whole, rng), _SHARE
+    if not whole.check.forward:  # else the forward equations give every value
+        at_rows, output = implied(fitted, members)[0], whole.check.output
+        noise = float(np.quantile(np.abs(at_rows.states[output] - fitted.states[output]) / fitted.allowed, 0.99))
+        share = max(_SHARE - noise, 0.5) if noise < _SHARE else noise
+        between, spread = implied(between, members)
+        between = between.take(spread < share * between.allowed)
+    if len(between.rows) < 2:
+        return None
+    return replace(between.held, check=replace(whole.check, tolerance=_scaled(whole.check.tolerance, share)))
+
+
+def _go_on(subject: Subject, start: Population, rounds: int, seed: list[int]) -> Population:
+    found = optimize_structure(subject, refitted(subject, start, 24), rounds, 0.0, (1, -1, 0, 2), seed)
+    return found if found.archive else start
+
+
+def _steady(run: paper._Run, problem: TableProblem, fitted: Sequence[Part], rng: np.random.Generator) -> _Found:
+    populations = paper.structure_optimization(run)
+    tasks = [(x, populations[name], [run.seed, 6, i]) for i, (name, x) in enumerate(run.subjects.items())]
+    panels = dict(zip(run.subjects, run.workers.run("artificial data", (0.6, 0.6), panel, tasks), strict=True))
+    more = (_artificial(x, y, panels[x.check.cell.name], rng) for x, y in zip(problem.parts, fitted, strict=True))
+    held, subjects = [*run.held, *filter(None, more)], dict(run.subjects)
+    # Backward equations get their second search with the forward ones.
+    alone = [x for x in problem.job.wanted if not _own(fitted, x)[0].check.forward]
+    for wanted in alone:
+        data = replace(regression_data(wanted, held, None), guard=subjects[wanted.name].data.guard)
+        subjects[wanted.name] = replace(subjects[wanted.name], data=data)
+    again = [(subjects[x.name], populations[x.name], run.effort.rounds, [run.seed, 7, i]) for i, x in enumerate(alone)]
+    for wanted, population in zip(alone, run.workers.run("artificial data", (0.6, 0.6), _go_on, again), strict=True):
+        populations[wanted.name] = population
+    run = replace(run, held=held, subjects=subjects)
+    candidates = paper.backward_equations(run, paper.variety_of_forward_equations(run, populations))
+    fits, sizes = dict[str, Fit](), {}
+    for winner in paper.fewest_terms(run, candidates):
+        fits |= winner.group.joint({name: fit.rounded() for name, fit in winner.trial.fits.items()}).fits
+        for name, population in winner.populations.items():
+            sizes[name] = lengths([replace(x, ratio=_SHARE * x.ratio) for x in population.archive])
+    return _Found(fits, panels, sizes)
+
+
+def _least_squares(run: paper._Run) -> _Found:
+    starts = {name: [fit] for name, subject in run.subjects.items() if (fit := given_frame(subject))}
+    # The search for frames stops where the largest error is what chance would give.
+    loose = {name: _loosened(subject) for name, subject in run.subjects.items() if name not in starts}
+    for name, population in paper.structure_optimization(replace(run, subjects=loose)).items() if loose else ():
+        starts[name] = [x for x in population.archive if len(x) <= len(shortest(population.archive)) + 3]
+    tasks = [(subject, starts[name], [run.seed, 2, i]) for i, (name, subject) in enumerate(run.subjects.items())]
+    fits, statistics = {}, {}
+    for name, found in zip(
+        run.subjects, run.workers.run("statistical tests", (0.6, 1.0), significant, tasks), strict=True
+    ):
+        if found is None:
+            raise InputError(
+                f"{run.problem.job.origin}: {name}: no terms of its bank are defined at all rows; check the bank's "
+                "variables and result for logarithms, roots and powers of negative numbers"
+            )
+        fits[name], statistics[name] = found
+    return _Found(fits, statistics=statistics)
+
+
+def _loosened(subject: Subject) -> Subject:
+    pool = subject.data.pool
+    wider = replace(pool, tolerance=pool.tolerance * np.sqrt(2 * np.log(len(pool))))
+    return replace(subject, data=replace(subject.data, pool=wider))
+
+
+def _written(problem: TableProblem, wanted: Wanted, fits: Mapping[str, Fit]) -> Equation:
+    parts = _own(problem.parts, wanted)
+    # The range also holds the states as the forward equations give them.
+    states = [y for x in parts for y in (x.states, base_states(x.check.forward, fits, x.states))]
+    rows = np.unique(np.vstack([np.column_stack([x[name] for name in wanted.function.inputs]) for x in states]), axis=0)
+    several = sum(x.function == wanted.function for x in problem.job.wanted) > 1
+    equation = fits[wanted.name].equation(wanted.name, wanted.function)
+    covered = cover(dict(zip(wanted.function.inputs, rows[np.isfinite(rows).all(axis=1)].T, strict=True)))
+    return replace(equation, part=wanted.name if several else None, range=covered)

@@ -1,0 +1,173 @@
+"""The rows of a table that each tolerance applies to, as the states of a check."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from fitting.derive.chart import States, subset
+from fitting.derive.checks import Check, allowed, holds
+from fitting.derive.job import Band, Region
+from fitting.derive.joint import Held
+from fitting.derive.sampling import Sample
+from fitting.derive.tables import grid
+from fitting.derive.tables.table import Indices, TableJob
+from fitting.equations.equation import Mask
+from fitting.equations.properties import GIBBS
+from fitting.errors import InputError
+from fitting.terms.expression import names
+from fitting.terms.jet import Array
+
+LISTED = (Band(),)
+_FALSE_ALARM = 1e-3
+_FEWEST_LINES = 4
+
+
+@dataclass(frozen=True)
+class Part:
+    """A check with its `rows` of the table, and their states."""
+
+    check: Check
+    rows: Indices
+    states: States
+
+    @property
+    def inputs(self) -> States:
+        return {name: self.states[name] for name in self.check.cell.function.inputs}
+
+    @property
+    def allowed(self) -> Array:
+        """The tolerance of each row, or the standard uncertainty of each measurement."""
+        output, tolerance = self.check.output, self.check.tolerance
+        return self.states[f"{output}_uncertainty"] if tolerance == LISTED else allowed(tolerance, output, self.states)
+
+    @property
+    def coverage(self) -> float:
+        """Within how many standard uncertainties so many measurements all lie, in 999 of 1,000 tables."""
+        return float(-special.ndtri(_FALSE_ALARM / 2 / len(self.rows)))
+
+    def take(self, index: np.ndarray) -> "Part":
+        return replace(self, rows=self.rows[index], states=subset(self.states, index))
+
+    @property
+    def held(self) -> Held:
+        count, coordinates = len(self.rows), grid.ranks(list(self.inputs.values()))
+        place = np.c_[np.zeros(count), coordinates, np.zeros((count, 2 - coordinates.shape[1]))]
+        return Held(self.check, Sample(place, self.states, np.full(count, -1)))
+
+
+def _phases(job: TableJob, states: States) -> tuple[np.ndarray, str]:
+    """Each row's phase; and what was assumed for those of which the table does not say it."""
+    said, rho = job.reference.phase, states.get("rho", np.full(len(job.reference), np.nan))
+    if not (unsaid := said == "").any():
+        return said, ""
+    limit, known = job.constants.get("rhoc"), np.sort(rho[np.isfinite(rho)])
+    if limit is None and len(known) > 1 and {"T", "p"} <= set(states):
+        # A liquid is dense throughout, and lies beyond a gap that no change of pressure and temperature explains.
+        jumps = np.where(3.5 * known[1:] > known[-1], known[1:] / known[:-1], 1.0)
+        edge, packing = known[jumps.argmax() + 1], rho * states["T"] / states["p"]
+        above, below = (packing[side & np.isfinite(packing)] for side in (rho >= edge, rho < edge))
+        if jumps.max() > 1.5 and len(above) and len(below) and np.median(above) > 3 * np.median(below):
+            limit = edge / np.sqrt(jumps.max())
+    start = f"{job.reference.name} does not give the phase of {unsaid.sum()} rows"
+    if limit is None or not len(known):
+        remedy = "give rho_critical in [reference], or " * bool(len(known))
+        return said, f"{start}, so they all count; if some are of another phase, {remedy}bound the region"
+    found = np.select([~unsaid, rho > limit, rho <= limit], [said, "liquid", "vapour"], "unknown")
+    return found, f"{start}; those above {limit:.4g} kg/m3 count as liquid, the others as vapour"
+
+
+def _inside(region: Region, states: States, phase: np.ndarray) -> Mask:
+    inside = holds(region.where, states)
+    for name, low, high in region.bounds:
+        inside &= (states[name] >= low) & (states[name] <= high)
+    return inside & np.isin(phase, [region.phase, "supercritical", ""]) if region.phase else inside
+
+
+def with_gibbs(states: States, output: str) -> States:
+    """States with g and all its derivatives, such that they give the table's `output` exactly. The rows of the fit
+    are linear in g but for rho, cv and w, so for the others any value serves where the table has none."""
+    T, p = states["T"], states["p"]
+    v, s, cp = (
+        np.nan_to_num(states.get(x, np.nan * T), nan=value) for x, value in (("v", 1e-3), ("s", 0), ("cp", 1e3))
+    )
+    v = 1 / states["rho"] if output == "rho" else v
+    g = {"g": states[output], "h": states[output] - T * s, "u": states[output] + p * v - T * s}.get(output, 0 * T)
+    dv_dT, dv_dp = v / T, -v / p
+    if output in ("cv", "w"):
+        dv_dp = -((v / states["w"]) ** 2) * cp / states["cv"]
+        dv_dT = np.sqrt(np.abs((cp - states["cv"]) * dv_dp / T))
+    return states | {"g": g, "v": v, "s": s, "cp": cp, "dv_dT": dv_dT, "dv_dp": dv_dp}
+
+
+def part_of(job: TableJob, check: Check) -> tuple[Part, list[str]]:
+    """The rows in the region that have all that the check needs; and notes on that choice."""
+    table, region, function = job.reference, check.cell.region, check.cell.function
+    states = {name: column.values for name, column in table.columns.items()}
+    needed = {check.output, *function.inputs}.union(*(names(x.where) for x in check.tolerance if x.where))
+    needed |= {"T", "p"} if check.forward else set()
+    needed |= {"v", "cp", "cv", "w"} if function.same_as(GIBBS) and check.output in ("cv", "w") else set()
+    needed |= {f"{check.output}_uncertainty"} if check.tolerance == LISTED else set()
+    if lacking := needed - set(states):
+        raise InputError(f"{check.name} needs the columns {', '.join(sorted(needed))}; add {min(lacking)} to the table")
+    phase, assumed = _phases(job, states)
+    inside, whole = _inside(region, states, phase), np.all([np.isfinite(states[x]) for x in needed], axis=0)
+    rows = np.flatnonzero(inside & whole)
+    if {"liquid", "vapour"} <= set(phase[rows]):
+        raise InputError('its rows are both liquid and vapour; add phase = "liquid" or phase = "vapour" to the region')
+    notes = [assumed] * bool(assumed and region.phase)
+    # A column that one file of several lacks altogether is no surprise.
+    if len(gaps := np.flatnonzero(inside & ~whole & np.isin(table.file, table.file[whole]))):
+        notes.append(f"{table.place(gaps)} left out of {check.name}: a cell that it needs is missing")
+    states = subset(states, rows)
+    return Part(check, rows, with_gibbs(states, check.output) if function.same_as(GIBBS) else states), notes
+
+
+def _lines(part: Part) -> dict[str, Indices]:
+    """The isobars, isotherms and the like on which the rows lie."""
+    axes = {*part.inputs, *(("T", "p") if len(part.inputs) == 2 else ())} & set(part.states)
+    found = {name: grid.levels(part.states[name]) for name in sorted(axes) if np.isfinite(part.states[name]).all()}
+    return {name: line for name, line in found.items() if line is not None}
+
+
+def refuse_thin(part: Part) -> None:
+    inputs = list(part.inputs)
+    distinct, fewest = len(np.unique(np.column_stack(list(part.inputs.values())), axis=0)), 4 + 4 * len(inputs) ** 2
+    if distinct < fewest:
+        raise InputError(
+            f"the region holds {distinct} different states of the table, and {fewest} are the fewest to fit some and "
+            "hold out others; widen the region or add rows"
+        )
+    for name, line in _lines(part).items():
+        if line.max() + 1 < _FEWEST_LINES:
+            raise InputError(
+                f"its rows lie on only {line.max() + 1} of the lines of constant {name}, too few to tell the error "
+                f"between them; add rows on {_FEWEST_LINES} or more, or fit one line at a time with a single input"
+            )
+    if len(inputs) == 2 and abs(np.corrcoef(grid.ranks(list(part.inputs.values())).T).flat[1]) > 0.9999:
+        raise InputError(
+            f"in its rows {inputs[1]} follows from {inputs[0]}, as at saturation; use one as the only input"
+        )
+
+
+def hold_out(parts: Sequence[Part], count: int, rng: np.random.Generator) -> Mask:
+    """Which of a table's `count` rows to hold out, for checks that share a region.
+
+    An equation can be right on every isobar and wild between them, so where the rows lie on such lines whole lines
+    are held out. The outermost lines or rows are always fitted. A row is held out of all checks or of none.
+    """
+    unseen, open_ = np.zeros(count, bool), np.ones(count, bool)
+    outer = np.concatenate([x.rows[grid.outermost(list(x.inputs.values()))] for x in parts])
+    for part in sorted(parts, key=lambda x: -len(x.rows)):
+        if lines := _lines(part):
+            # The last entry serves the rows between the lines.
+            found = np.any([np.r_[False, grid.some(x.max() - 1, rng), False, False][x] for x in lines.values()], axis=0)
+        else:
+            # Repeated states go together, or one would give the other away.
+            state = np.unique(np.column_stack(list(part.inputs.values())), axis=0, return_inverse=True)[1].ravel()
+            free = np.setdiff1d(state[open_[part.rows]], state[np.isin(part.rows, outer)])
+            found = np.isin(state, free[grid.some(len(free), rng)])
+        unseen[part.rows] |= found & open_[part.rows]
+        open_[part.rows] = False
+    return unseen

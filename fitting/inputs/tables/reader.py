@@ -1,0 +1,223 @@
+"""From files to one table in SI. What is assumed or left out is recorded; what is ambiguous is refused."""
+
+import hashlib
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from fitting.derive.tables.table import Column, Table, listed
+from fitting.documents import choose, place, quoted
+from fitting.equations.properties import UNITS, can_name_column
+from fitting.errors import InputError
+from fitting.inputs.tables.cells import MAX_CELLS, MAX_LINES, read_bytes, read_sheet
+from fitting.inputs.tables.headings import Heading, conversion, stem, understand
+from fitting.inputs.tables.layout import Layout, lay_out
+from fitting.inputs.tables.numbers import decimal_sign, is_missing, is_number, read_numbers
+from fitting.inputs.units import Unit
+
+_POSITIVE = ("T", "p", "v", "rho", "cp", "cv", "w", "viscosity", "conductivity")
+_PHASES = {
+    "wet": r"two|2.?phase|wet|mix|nass|liq.*vap|vap.*liq", "supercritical": "critical|kritisch",
+    "liquid": r"liq|subcool|compressed|flüssig|^l$", "vapour": r"vap|gas|superheat|steam|dampf|^[vg]$",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What a job says of its tables. `columns` gives for a name the heading or number of its column, and its unit."""
+
+    columns: Mapping[str, tuple[str | int | None, str | None]] = field(default_factory=dict)
+    molar_mass: float | None = None
+    sheet: str | None = None
+
+
+def _fold(text: str) -> str:
+    return "".join(text.casefold().split())
+
+
+def _headings(layout: Layout, hints: Hints) -> dict[int, Heading]:
+    """The heading of each column. A name that the job gives to one column is taken from all others."""
+    found = [understand(*pair) for pair in zip(layout.headings, layout.units, strict=True)]
+    named: dict[int, Heading] = {}
+    for name, (column, unit) in hints.columns.items():
+        if isinstance(column, int):
+            matches = [column - 1] * (column <= len(found))
+        elif column is None:
+            matches = [i for i, heading in enumerate(found) if heading.name == name]
+        else:
+            matches = [i for i, text in enumerate(layout.headings) if _fold(text) == _fold(column)]
+        if len(matches) != 1 or matches[0] in named:
+            cause = "no column" if not matches else "several columns" if matches[1:] else "one column for two names,"
+            others = choose(column or name, filter(None, layout.headings)) if any(layout.headings) else ""
+            raise InputError(
+                f"line {layout.line}: there is {cause} {quoted(column or name)} for reference.columns.{name}; "
+                + (others if others and not matches else "give its number, counted from 1")
+            )
+        named[matches[0]] = Heading(name, True, unit or found[matches[0]].unit)
+    return {i: named.get(i, x) for i, x in enumerate(found) if i in named or x.name not in hints.columns}
+
+
+def _usable(
+    layout: Layout, headings: Mapping[int, Heading], hints: Hints
+) -> tuple[dict[str, tuple[int, Unit, str]], dict[str, str], list[str]]:
+    """By name each column with its unit and SI unit; the reasons why others are lacking; and notes."""
+    used: dict[str, tuple[int, Unit, str]] = {}
+    lacking, notes = dict[str, str](), []
+    for index, heading in headings.items():
+        name, shown = heading.name, f"column {index + 1}, {quoted(layout.headings[index])},"
+        if name == "phase" or not any(is_number(row.cells[index]) for row in layout.rows):
+            continue
+        try:
+            if not heading.known and (stem(name) in UNITS or not can_name_column(name)):
+                raise InputError("its heading is not known")
+            if not heading.unit and name != "x":
+                raise InputError("it has no unit")
+            name, unit, si = conversion(name, heading.unit or "1", hints.molar_mass)
+        except InputError as error:
+            if name in hints.columns:
+                raise InputError(
+                    f"line {layout.line}: {shown} cannot be read: {error}; give its unit in reference.columns.{name}"
+                ) from None
+            lacking.setdefault(name, f"{shown} is left out: {error}")
+            notes.append(f"{shown} is left out: {error}")
+            continue
+        if name in used:
+            raise InputError(
+                f"line {layout.line}: columns {used[name][0] + 1} and {index + 1} both give {name}, as blocks side by "
+                "side or unnamed phases do; keep one column for each property and one row for each state, or pick "
+                f"one in the job, like [reference.columns] {name} = {{ column = {index + 1} }}"
+            )
+        used[name] = index, unit, si
+        if name != heading.name:
+            lacking[heading.name] = f'{shown} is per mole; add the molar_mass to [reference], like "18.015 g/mol"'
+        kept = ", which stays per mole until a job gives the molar_mass" * (name != heading.name)
+        notes.append(f"{shown} is {name} in {heading.unit or 1}{kept}")
+    if len(used) < 2:
+        causes = "; ".join([*lacking.values()][:2] + ["and so on"] * (len(lacking) > 2)) or "there are no headings"
+        raise InputError(
+            f"line {layout.line}: fewer than two columns can be read ({causes}). No unit is guessed: write headings "
+            'like "p (MPa)", or say it in the job, like [reference.columns] p = { column = 1, unit = "MPa" }'
+        )
+    return used, lacking, notes
+
+
+def _phase(cell: str) -> str:
+    return next((name for name, pattern in _PHASES.items() if re.search(pattern, cell[:80].casefold())), "")
+
+
+def _columns(layout: Layout, used: Mapping[str, tuple[int, Unit, str]]) -> tuple[dict[str, Column], str]:
+    for row in layout.rows:
+        for name, (index, _, _) in used.items():
+            cell = row.cells[index]
+            if not (is_number(cell) or is_missing(cell) or (name == "x" and _phase(cell))):
+                raise InputError(
+                    f"line {row.number}: {quoted(cell)} in column {index + 1}, {name}, is not a number; "
+                    "correct it, or leave the cell empty"
+                )
+    sign = decimal_sign(
+        (row.number, x) for row in layout.rows for i, _, _ in used.values() if is_number(x := row.cells[i])
+    )
+    columns = {}
+    for name, (index, unit, si) in used.items():
+        numbers, steps = read_numbers([row.cells[index] for row in layout.rows], sign)
+        columns[name] = Column(np.array([unit.to_si(x) for x in numbers.tolist()], float), steps * unit.factor, si)
+    for name, column in columns.items():
+        if (of := columns.get(name.removesuffix("_uncertainty"))) and column.unit == "1" != of.unit:
+            columns[name] = Column(column.values * np.abs(of.values), column.steps * np.abs(of.values), of.unit)
+    return columns, sign
+
+
+def _junk(
+    layout: Layout, used: Mapping[str, tuple[int, Unit, str]], columns: Mapping[str, Column]
+) -> dict[str, np.ndarray]:
+    """The rows that the program which wrote the table failed on. What they do hold cannot be trusted either."""
+    empty = np.array([[not row.cells[index] for index, _, _ in used.values()] for row in layout.rows])
+    usual = empty[:, empty.mean(axis=0) < 0.25]
+    junk = {"half empty": usual.sum(axis=1) >= max(2, usual.shape[1] / 3)}
+    for name, column in columns.items():
+        if stem(name) in _POSITIVE and not name.endswith("_uncertainty"):
+            wrong = (column.values <= 0) & ~junk["half empty"]
+            if wrong.sum() > max(3, 0.2 * len(wrong)):
+                raise InputError(
+                    f"line {layout.rows[wrong.argmax()].number}: {name} is not above 0 {column.unit}, here and on "
+                    f"{wrong.sum() - 1} more lines; check the unit of column {used[name][0] + 1}"
+                )
+            junk[f"{name} is not above 0 {column.unit}"] = wrong
+    return junk
+
+
+def _file(path: Path, name: str, hints: Hints) -> Table:
+    raw = read_bytes(path)
+    sheet = read_sheet(raw, hints.sheet)
+    layout = lay_out(sheet)
+    headings = _headings(layout, hints)
+    used, lacking, notes = _usable(layout, headings, hints)
+    columns, sign = _columns(layout, used)
+    source = next((i for key in ("phase", "x") for i, heading in headings.items() if heading.name == key), None)
+    phase = np.array(["" if source is None else _phase(row.cells[source]) for row in layout.rows], "U13")
+    if "x" in columns:
+        x = columns["x"].values
+        x[(x < 0) | (x > 1)] = np.nan  # programs mark single phases by such values, each in its own way
+        phase = np.where(phase != "", phase, np.select([x == 0, x == 1, x > 0], ["liquid", "vapour", "wet"], ""))
+    lines, junk = np.array([row.number for row in layout.rows]), _junk(layout, used, columns)
+    reasons = {key: np.array(x) for key, x in layout.left_out.items()} | {key: lines[x] for key, x in junk.items()}
+    titles = reasons.pop("above the header")
+    assumed = [*sheet.assumed, *["commas are decimal signs"] * (sign == ",")]
+    assumed += [f"{listed(titles)} left out: above the header"] if len(titles) else []
+    good = ~np.any(list(junk.values()), axis=0)
+    for key, column in columns.items():
+        if len(missing := lines[np.isnan(column.values) & good]) and key != "x":
+            notes.append(f"{key} is missing on {listed(missing)}")
+    table = Table(
+        (name,), np.zeros(len(lines), np.int64), lines, columns, phase, hashlib.sha256(raw).hexdigest(),
+        tuple(f"{name}: {note}" for note in (*assumed, *notes)),
+        tuple(f"{name}: {listed(x)} left out: {reason}" for reason, x in reasons.items() if len(x)), lacking,
+    )  # fmt: skip
+    return only(table, good)
+
+
+def only(table: Table, keep: np.ndarray) -> Table:
+    columns = {name: Column(x.values[keep], x.steps[keep], x.unit) for name, x in table.columns.items()}
+    return replace(table, file=table.file[keep], lines=table.lines[keep], columns=columns, phase=table.phase[keep])
+
+
+def read_table(paths: Sequence[Path], hints: Hints, names: Sequence[str] = ()) -> Table:
+    """The rows of all files, one below the other. `names` stand for the paths in notes and results."""
+    parts: list[Table] = []
+    units: dict[str, str] = {}
+    for path, name in zip(paths, names or map(str, paths), strict=True):
+        with place(str(path)):
+            parts.append(_file(path, name, hints))
+            for key, column in parts[-1].columns.items():
+                if units.setdefault(key, column.unit) != column.unit:
+                    raise InputError(f"{key} is in {column.unit} here and in {units[key]} before; rename one column")
+            if (rows := sum(map(len, parts))) > MAX_LINES or rows * len(units) > MAX_CELLS:
+                raise InputError(f"it brings the table to over {MAX_LINES:,} rows or {MAX_CELLS:,} cells; use fewer")
+
+    def joined(key: str) -> Column:
+        some = [x.columns.get(key) or Column(np.full(len(x), np.nan), np.zeros(len(x)), "") for x in parts]
+        return Column(np.concatenate([x.values for x in some]), np.concatenate([x.steps for x in some]), units[key])
+
+    digest = hashlib.sha256("".join(x.version for x in parts).encode()).hexdigest() if parts[1:] else parts[0].version
+    return Table(
+        tuple(x.name for x in parts),
+        np.repeat(np.arange(len(parts)), [len(x) for x in parts]),
+        np.concatenate([x.lines for x in parts]),
+        {key: joined(key) for key in units},
+        np.concatenate([x.phase for x in parts]),
+        f"SHA-256 {digest[:12]}",
+        tuple(note for x in parts for note in x.assumed),
+        tuple(note for x in parts for note in x.left_out),
+        {key: why for x in parts for key, why in x.lacking.items()},
+    )
+
+
+def as_csv(table: Table) -> str:
+    cells = [["" if x != x else repr(x) for x in column.values.tolist()] for column in table.columns.values()]
+    header = list(table.columns)
+    if (table.phase != "").any():
+        header, cells = [*header, "phase"], [*cells, table.phase.tolist()]
+    return "".join(",".join(row) + "\n" for row in (header, *zip(*cells, strict=True)))

@@ -1,0 +1,90 @@
+"""Find the points of a smooth function that are wrong, without knowing the function.
+
+Each point is predicted from its neighbours by a polynomial. A wrong point among those would hide another, so points
+that stand out a little are trimmed from all neighbourhoods and the fit is repeated. A point is wrong if it then misses
+by far more than its neighbours scatter, and than polynomials of two degrees disagree: the latter keeps steep corners,
+where every polynomial is poor, from being blamed.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from fitting.terms.jet import Array
+
+_TRIM, _WRONG, _PASSES = 2.5, 7.0, 4
+_CHUNK = 2000
+
+
+@dataclass(frozen=True)
+class Local:
+    """At each point: its value less the prediction, the uncertainty of that, the scatter of its neighbours, and the
+    slopes in the coordinates."""
+
+    residual: Array
+    doubt: Array
+    scatter: Array
+    slopes: Array
+
+    @property
+    def wrong(self) -> NDArray[np.bool_]:
+        return np.abs(self.residual) > _WRONG * self.doubt
+
+
+def _powers(dimensions: int, degree: int) -> Array:
+    every = (x for x in itertools.product(range(degree + 1), repeat=dimensions) if sum(x) <= degree)
+    return np.array(sorted(every, key=lambda x: (sum(x), x[::-1])))
+
+
+def _predict(offsets: Array, rises: Array, weights: Array, degree: int) -> tuple[Array, Array, Array, Array, Array]:
+    """For each neighbourhood the polynomial at its centre, how that changes with one degree less, its variance in
+    units of the scatter's, the scatter, and the slopes."""
+    reach = np.abs(offsets).max(axis=1, keepdims=True) + 1e-300
+    powers = _powers(offsets.shape[2], degree)
+    ladder = (offsets / reach)[..., None] ** np.arange(degree + 1)
+    V = weights[..., None] * np.prod([ladder[:, :, i, n] for i, n in enumerate(powers.T)], axis=0)
+    # The ridge leaves alone what the neighbours decide, and gives a huge variance to what they do not.
+    G = V.transpose(0, 2, 1) @ V + 1e-12 * np.eye(len(powers))
+    sides = np.stack(
+        [np.einsum("nk,nkm->nm", weights * rises, V), np.broadcast_to(powers.sum(axis=1) == 0, G.shape[:2])], 2
+    )
+    solved, fewer = np.linalg.solve(G, sides), int((powers.sum(axis=1) < degree).sum())
+    coarse = np.linalg.solve(G[:, :fewer, :fewer], sides[:, :fewer, :1])[:, 0, 0]
+    c = solved[..., 0]
+    squares = ((np.einsum("nkm,nm->nk", V, c) - weights * rises) ** 2).sum(axis=1)
+    scatter = np.sqrt(squares / (offsets.shape[1] - len(powers)))
+    return c[:, 0], c[:, 0] - coarse, np.abs(solved[:, 0, 1]), scatter, c[:, 1 : 1 + offsets.shape[2]] / reach[:, 0]
+
+
+def _local(x: Array, place: Array, y: Array, scale: Array, trusted: NDArray[np.int64]) -> Local:
+    dimensions = x.shape[1]
+    count = min(14 if dimensions == 1 else 48, len(trusted) - 1)
+    degree = max(d for d in range(1, 6) if d == 1 or 2.2 * len(_powers(dimensions, d)) <= count)
+    near = trusted[KDTree(place[trusted]).query(place, count + 1)[1]]
+    own = near == np.arange(len(y))[:, None]
+    near = np.take_along_axis(near, np.argsort(own, axis=1, kind="stable")[:, :count], axis=1)
+    parts = [
+        _predict(x[near[i]] - x[i, None], y[near[i]] - y[i, None], scale[i, None] / scale[near[i]], degree)
+        for i in np.array_split(np.arange(len(y)), 1 + len(y) // _CHUNK)
+    ]
+    rise, change, variance, scatter, slopes = (np.concatenate(part) for part in zip(*parts, strict=True))
+    # A few neighbours can agree by chance.
+    floored = np.maximum(scatter, np.median(scatter / scale) * scale)
+    return Local(-rise, np.hypot(floored * np.sqrt(1 + variance), change / 2), scatter, slopes)
+
+
+def local_fit(x: Array, place: Array, y: Array, scale: Array) -> Local:
+    """`x` has one or two coordinates for each of 8 points or more. Neighbours are those that are close in `place`.
+    `scale` is proportional to the errors that are to be expected."""
+    trusted = np.arange(len(y))
+    for _ in range(_PASSES):
+        found = _local(x, place, y, scale, trusted)
+        size = np.abs(found.residual) / (found.doubt + 1e-300)
+        kept = np.flatnonzero(size <= max(_TRIM, float(np.quantile(size, 0.85, method="higher"))))
+        if np.array_equal(kept, trusted):
+            break
+        trusted = kept
+    return found
