@@ -106,15 +106,21 @@ def _kind(graph: Graph, index: int) -> str:
 
 
 def statements(
-    graph: Graph, roots: Sequence[int], syntax: Syntax, names: Mapping[Any, str], fresh: Iterable[str] | None = None
+    graph: Graph,
+    roots: Sequence[int],
+    syntax: Syntax,
+    names: Mapping[Any, str],
+    fresh: Iterable[str] | None = None,
+    known: Mapping[int, str] | None = None,
 ) -> tuple[list[Statement], list[str]]:
     """Assignments to the variables `fresh` for what is shared or long, and then an expression for each root.
+    The nodes that are `known` have their text already.
 
     An `if` that holds a call stays in one expression, so that only the chosen routine runs. A side of a branch
     computes what it needs and does not find done, so a node may be written out in several sides.
     """
     variables = iter(fresh or (f"t{i}" for i in count(1)))
-    forms, uses = {**_COMMON, **syntax.forms}, graph.uses(roots)
+    forms, uses = {**_COMMON, **syntax.forms}, graph.uses(roots, known or ())
     calling: set[int] = set()
 
     def block(wanted: Sequence[int], texts: dict[int, tuple[str, int]]) -> tuple[list[Statement], list[str]]:
@@ -141,7 +147,7 @@ def statements(
                     texts[index] = lines[-1].name, _ATOM
         return lines, [texts[root][0] for root in wanted]
 
-    return block(roots, {})
+    return block(roots, {index: (text, _ATOM) for index, text in (known or {}).items()})
 
 
 def flattened(steps: Iterable[Statement]) -> list[Statement]:

@@ -127,14 +127,21 @@ class WholeProgram(Program):
             return self.named(self._equation(tree)).value
         if tree not in self._trees:
             graph = Graph()
-            make, x, start, end = graph.apply, graph.input(tree.along), *map(graph.number, (tree.start, tree.end))
-            below, above = (self._tree(side, function).call(graph) for side in (tree.below, tree.above))
-            t = make("*", make("-", x, start), graph.number(1 / (tree.end - tree.start)))
-            blend = make("+", below, make("*", _step(graph, t), make("-", above, below)))
-            root = make("branch", make("<=", x, start), below, make("branch", make(">=", x, end), above, blend))
+            root = self._descent(graph, tree, function)
             name, about = routine_name(f"{function.output}_tree{len(self._trees) + 1}", function), f"part of {function}"
             self._trees[tree] = Routine(name, about, UNITS[function.output], function.inputs, graph, root)
         return self._trees[tree]
+
+    def _descent(self, graph: Graph, tree: Split | str, function: Function) -> int:
+        """All the comparisons on the way to a leaf stand in one routine. Only a blend calls the subtrees."""
+        if isinstance(tree, str):
+            return self._tree(tree, function).call(graph)
+        make, x, start, end = graph.apply, graph.input(tree.along), *map(graph.number, (tree.start, tree.end))
+        below, above = (self._tree(side, function).call(graph) for side in (tree.below, tree.above))
+        t = make("*", make("-", x, start), graph.number(1 / (tree.end - tree.start)))
+        blend = make("+", below, make("*", _step(graph, t), make("-", above, below)))
+        below, above = (self._descent(graph, side, function) for side in (tree.below, tree.above))
+        return make("branch", make("<=", x, start), below, make("branch", make(">=", x, end), above, blend))
 
     def _subcritical(self, graph: Graph) -> tuple[int, int]:
         """Whether p is below the critical pressure, and a p at which the curves are defined in any case. Spreadsheets
@@ -167,7 +174,7 @@ class WholeProgram(Program):
             t = make("*", distance, graph.number(1 / surface.band))
             gap = make("-", F_line, tree.call(graph, {"p": p, Y: Y_line}))
             pull = make("*", make("-", graph.one, _step(graph, t)), gap)
-            return make("+", tree.call(graph), make("branch", make("<", t, graph.one), pull, graph.zero))
+            return make("+", tree.call(graph, {"p": p}), make("branch", make("<", t, graph.one), pull, graph.zero))
 
         root = self._by_phase(
             graph,

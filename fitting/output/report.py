@@ -84,7 +84,7 @@ def _surface(surface: Surface) -> dict[str, Any]:
         "function": surface.function,
         "extent": contents.box(surface.function, surface.range),
         "band": text.with_unit(repr(surface.band), surface.function.inputs[1]),
-        "trees": whole.outline(surface.liquid, "liquid") + whole.outline(surface.vapour, "vapour"),
+        "trees": whole.outline(surface),
     }
 
 

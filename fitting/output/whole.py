@@ -53,33 +53,44 @@ def place(phases: Phases, equation: Equation) -> str:
     """Where a curve holds, or a leaf is used."""
     if equation.name in CURVES:
         return _bounds(equation.function.inputs[0], *span(phases, equation))
+    sides: dict[str, list[str]] = {}
+    for leaf, side, box in (use for surface in phases.surfaces for use in _uses(surface)):
+        if leaf == equation.name:
+            sides.setdefault("".join(f", {_bounds(name, *ends)}" for name, ends in box.items()), []).append(side)
     return "; ".join(
-        ", ".join([f"in the {side}'s tree", *(_bounds(name, *ends) for name, ends in box.items())])
-        for surface in phases.surfaces
-        for leaf, side, box in _uses(surface)
-        if leaf == equation.name
+        ("in both trees" if len(set(found)) > 1 else f"in the {found[0]}'s tree") + bounds
+        for bounds, found in sides.items()
     )
 
 
-def outline(tree: Split | str, label: str, depth: int = 0) -> list[tuple[int, str]]:
-    """A tree as lines with their depths, and with every digit."""
-    if isinstance(tree, str):
-        return [(depth, f"{label}: {text.printable(tree)}")]
-    split = f"{label}: split in {tree.along}, start {tree.start!r}, end {tree.end!r} {UNITS[tree.along]}"
-    return [(depth, split), *outline(tree.below, "below", depth + 1), *outline(tree.above, "above", depth + 1)]
+def outline(surface: Surface) -> list[tuple[int, str]]:
+    """Both trees as lines with their depths, and with every digit. A split that both share is written out once."""
+    numbers: dict[Split, int] = {}
+
+    def lines(tree: Split | str, label: str, depth: int) -> list[tuple[int, str]]:
+        if isinstance(tree, str) or tree in numbers:
+            return [(depth, f"{label}: {text.printable(tree) if isinstance(tree, str) else f'split {numbers[tree]}'}")]
+        numbers[tree] = len(numbers) + 1
+        ends = f"start {tree.start!r}, end {tree.end!r} {UNITS[tree.along]}"
+        head = f"{label}: split {numbers[tree]} in {tree.along}, {ends}"
+        return [(depth, head), *lines(tree.below, "below", depth + 1), *lines(tree.above, "above", depth + 1)]
+
+    return lines(surface.liquid, "liquid", 0) + lines(surface.vapour, "vapour", 0)
 
 
 def magnification(result: EquationSet) -> str:
     """What the lever rule makes of the curves' errors in v, or nothing if that was not measured."""
-    wet = [x for x in result._errors if x.kind == "wet" and x.output == "v"]
-    lines = [x.largest_relative for x in result._errors if x.kind == "saturation" and x.output == "v"]
-    if not wet or not any(lines):
+    wet, lines = (
+        max((x.largest_relative for x in result._errors if x.kind == kind and x.output == "v"), default=0)
+        for kind in ("wet", "saturation")
+    )
+    if not wet or not lines:
         return ""
-    worst = max(x.largest_relative for x in wet)
+    factor = f", so it is magnified {text.rounded_up(wet / lines)} times" if wet > lines else ""
     return (
-        f"In wet states the error of v reaches {text.percent(worst)}, which is {text.rounded_up(worst / max(lines))} "
-        f"times its largest on the saturation lines, {text.percent(max(lines))}. The lever rule turns an error of the "
-        "lines' h or s into one of x, and that counts most where a little vapour holds much of the volume."
+        f"In wet states the error of v reaches {text.percent(wet)}, against {text.percent(lines)} on the saturation "
+        f"lines{factor}. The lever rule turns an error of the lines' h or s into one of x, which counts most where a "
+        "little vapour holds much of the volume."
     )
 
 

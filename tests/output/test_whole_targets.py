@@ -112,4 +112,4 @@ def test_latex(toy: EquationSet, tool: Tool, tmp_path: Path) -> None:
     (path,) = export(toy, "latex", tmp_path)
     tool("pdflatex", "-halt-on-error", "-interaction=nonstopmode", path.name)
     source = path.read_text("utf-8")
-    assert "split in p, start 4000000.0, end 5000000.0 Pa" in source and "b = 20000.0 J/kg" in source
+    assert "split 2 in p, start 4000000.0, end 5000000.0 Pa" in source and "b = 20000.0 J/kg" in source

@@ -4,9 +4,10 @@ import re
 import textwrap
 
 from fitting.equations.equation_set import EquationSet
-from fitting.equations.routine import Routine
+from fitting.equations.routine import Routine, with_callees
 from fitting.equations.source import Layout, Syntax, statements
 from fitting.output.contents import Contents, contents, opening, summary
+from fitting.output.targets.c_blocks import BLOCK, block_function
 
 _SYNTAX = Syntax(
     {
@@ -22,7 +23,7 @@ _STATEMENTS = Layout(
 )
 _USAGE = (
     "Each function has a twin ending in _n that takes arrays of n states. "
-    "With -O3 -march=native -fno-math-errno its loop is vectorised, unless it calls log, exp or pow."
+    "With -O3 -march=native -fno-math-errno its loop is vectorised, except where it calls log, exp or pow."
 )
 _PREAMBLE = """
 #include <math.h>
@@ -85,13 +86,28 @@ def _source(export: Contents) -> str:
     lines += [_LOCATE] if program.tables else []
     for routine in program.routines:
         steps, (value,) = statements(routine.graph, [routine.root], _SYNTAX, names)
-        lines += ["", f"KERNEL {_type(routine)} {names[routine]}({', '.join(f'double {x}' for x in routine.inputs)})"]
+        # Branches do not vectorise, and inlining every tree wherever it is called takes a compiler minutes.
+        storage = "static" if export.result._phases and len(routine.inputs) > 1 else "KERNEL"
+        lines += [
+            "",
+            f"{storage} {_type(routine)} {names[routine]}({', '.join(f'double {x}' for x in routine.inputs)})",
+        ]
         lines += ["{", *(f"    (void){name};" for name in routine.unused)]
         lines += [f"    {line}" for line in _STATEMENTS.lines(steps)]
         lines += [f"    return {value};", "}"]
+    # Derivatives keep the plain loop: in blocks they would triple the size of the code.
+    blocks = with_callees(x.value for x in export.routes if x.slopes and x.value.branches)
+    block_names = {x: f"block_{export.name(x)}_" for x in blocks}
+    lines += ["", f"#define BLOCK {BLOCK}"] if blocks else []
+    for routine in blocks:
+        lines += ["", *block_function(routine, _SYNTAX, _STATEMENTS, block_names)]
     for routine in export.public:
         scalar, array = _signatures(export, routine)
         lines += ["", scalar, "{", f"    return {names[routine]}({', '.join(routine.inputs)});", "}"]
-        lines += ["", array, "{", "    for (size_t i = 0; i < n; i++)"]
-        lines += [f"        out[i] = {names[routine]}({', '.join(f'{x}[i]' for x in routine.inputs)});", "}"]
+        if routine in block_names:
+            step, arrays = "i += BLOCK", ", ".join(f"{x} + i" for x in (*routine.inputs, "out"))
+            body = f"{block_names[routine]}(n - i < BLOCK ? n - i : BLOCK, {arrays});"
+        else:
+            step, body = "i++", f"out[i] = {names[routine]}({', '.join(f'{x}[i]' for x in routine.inputs)});"
+        lines += ["", array, "{", f"    for (size_t i = 0; i < n; {step})", f"        {body}", "}"]
     return "\n".join([*lines, ""])

@@ -71,7 +71,7 @@ def _construction(phases: Phases) -> list[str]:
     for x in phases.surfaces:
         band = f"b = {x.band!r} {UNITS[x.function.inputs[1]]}. Bounds of the range: {box(x.function, x.range)}."
         lines += ["", rf"\paragraph{{{x.function}}} {_text(band)}"]
-        for depth, line in whole.outline(x.liquid, "liquid") + whole.outline(x.vapour, "vapour"):
+        for depth, line in whole.outline(x):
             lines.append(rf"\par\noindent\hspace*{{{1 + depth}em}}{_text(line)}")
     return lines
 
