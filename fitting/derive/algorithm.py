@@ -27,6 +27,7 @@ from fitting.errors import InputError
 Populations = dict[str, Population]
 # The lengths around the shortest that a search ends on: longer ones leave the joint fit room, shorter ones use it.
 _AROUND = (1, 2, -1, 0, 3, -2, 1)
+_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
@@ -73,21 +74,28 @@ def _subject(job: Job, wanted: Wanted, held: Sequence[Held]) -> Subject:
     return Subject(wanted.function, data, frames_for(job, wanted, data), float(job.minimise == "operations"))
 
 
+def _misses(population: Population) -> bool:
+    """Whether more search could help: no equation meets the tolerance, but one comes near."""
+    return GOAL < min((fit.ratio for fit in population.archive), default=0.0) < 10
+
+
 def structure_optimization(run: _Run) -> Populations:
     """Search for every equation on the reference's data. Backward ones find their frames here, their terms later."""
     effort, populations = run.effort, dict.fromkeys(run.subjects, Population())
     # Without forward equations there is no variety to go through, and its time goes to this search.
     epochs = effort.epochs * (1 if any(check.forward for check in run.problem.checks) else 2)
-    for epoch in range(epochs):
-        exploring, around = 0.5 / (1 + epoch) ** 2, _AROUND if epoch == epochs - 1 else ()
+    for epoch in range(epochs + _ATTEMPTS):
+        # After the regular epochs, only equations that still miss go on.
+        names = [name for name, x in populations.items() if epoch < epochs or _misses(x)]
+        exploring, around = 0.5 / (1 + epoch) ** 2, _AROUND if epoch >= epochs - 1 else ()
         tasks = [
-            (subject, populations[name], effort.rounds, exploring, around, [run.seed, 1, epoch, number, island])
-            for number, (name, subject) in enumerate(run.subjects.items())
-            for island in range(effort.islands)
+            (run.subjects[name], populations[name], effort.rounds, exploring, around, [run.seed, 1, epoch, number, i])
+            for number, name in enumerate(names)
+            for i in range(effort.islands)
         ]
-        span = 0.03 + 0.57 * epoch / epochs, 0.03 + 0.57 * (epoch + 1) / epochs
-        found = iter(run.workers.run("structure optimization", span, optimize_structure, tasks))
-        populations = {name: merged(next(found) for _ in range(effort.islands)) for name in run.subjects}
+        span = 0.03 + 0.57 * min(epoch / epochs, 1), 0.03 + 0.57 * min((epoch + 1) / epochs, 1)
+        found = iter(run.workers.run("structure optimization", span, optimize_structure, tasks) if tasks else ())
+        populations |= {name: merged(next(found) for _ in range(effort.islands)) for name in names}
     for name, population in populations.items():
         if not population.archive:
             raise InputError(
@@ -122,19 +130,32 @@ def _set_for(
     populations: Populations, effort: Effort, seed: list[int],
 ) -> _Candidate:  # fmt: skip
     """Recompute the data with these forward equations, search for the backward ones, and fit all simultaneously."""
-    archives, populations = {}, dict(populations)
+    populations, subjects = dict(populations), dict(subjects)
+    functions, guards = (
+        {x.name: x.function for x in equations},
+        {x.name: subjects[x.name].data.guard for x in equations},
+    )
     for number, wanted in enumerate(equations):
         name = wanted.name
         if forward and not is_forward(wanted):
-            subject = replace(subjects[name], data=regression_data(wanted, held, forward))
-            start = refitted(subject, populations[name], 12)
-            found = optimize_structure(subject, start, effort.brief, 0.0, _AROUND[:4], [*seed, number])
+            subjects[name] = replace(subjects[name], data=regression_data(wanted, held, forward))
+            start = refitted(subjects[name], populations[name], 12)
+            found = optimize_structure(subjects[name], start, effort.brief, 0.0, _AROUND[:4], [*seed, 0, number])
             populations[name] = found if found.archive else populations[name]
-        archives[name] = [forward[name]] if name in forward else populations[name].archive
-    group = Group(
-        {x.name: x.function for x in equations}, archives, held, {x: subjects[x].data.guard for x in archives}
-    )
-    return _Candidate(group, assemble(group, effort.tries), populations)
+    for attempt in range(1, _ATTEMPTS + 1):
+        archives = {name: [forward[name]] if name in forward else populations[name].archive for name in functions}
+        group = Group(functions, archives, held, guards)
+        candidate = _Candidate(group, assemble(group, effort.tries), dict(populations))
+        if candidate.rank[0] <= GOAL or attempt == _ATTEMPTS:
+            break
+        # The archives were not enough. Search on for those that miss alone, or else for those that bind.
+        free = [name for name in functions if name not in forward]
+        missing = [name for name in free if shortest(archives[name]).ratio > GOAL]
+        for number, name in enumerate(missing or [x for x in free if candidate.trial.blame.get(x, 0) > 0.1]):
+            populations[name] = optimize_structure(
+                subjects[name], populations[name], effort.brief, 0.0, (2, 4, 6), [*seed, attempt, number]
+            )
+    return candidate
 
 
 def backward_equations(

@@ -11,7 +11,7 @@ from fitting.solve.selection import Compressed, compress
 from fitting.terms import design
 from fitting.terms.design import Indices
 
-MAX_TERMS = 50
+MAX_TERMS = 64
 _WINDOW = 239
 _CANDIDATES = 8
 # What is new in a term must be at least this part of it, or its coefficient would cancel the digits that we need.

@@ -17,9 +17,9 @@ from fitting.derive.sampling import Sample, cover, draw, labeller, sample_at, tw
 from fitting.terms.design import Indices
 from fitting.terms.jet import Array
 
-_CLOUD, _ROUNDS, _SHRINK = 10, 16, 0.6
+_CLOUD, _ROUNDS, _SHRINK = 10, 18, 0.63
 # Besides error/tolerance, the largest absolute and relative errors are stated, so they get searches of their own.
-_PEAKS = (48, 4, 4)
+_PEAKS = (100, 8, 8)
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def _clouds(
     ends = np.flatnonzero(np.arange(len(place)) % _CLOUD < 2)
     extra, along = np.nonzero(sides[ends] != sides[ends + _CLOUD // 2])
     first, second = np.r_[first, ends[extra]], np.r_[other[first], ends[extra] + _CLOUD // 2]
-    found = twins(chart, labels, place[first], place[second], np.r_[cut, along], 7)
+    found = twins(chart, labels, place[first], place[second], np.r_[cut, along], max(4, int(np.log2(radius / 1e-7))))
     return cloud + found, np.r_[centre, centre[first], centre[first]]
 
 
@@ -91,18 +91,18 @@ def _climb(
         for metric, size in enumerate(_sizes(errors(check, model, some.states)) if len(some) else ()):
             most = _PEAKS[metric] // (8 if check.kind in SIGNS else 1)
             starts += [
-                (number, metric, size[i], *some.place[i]) for i in peaks(size, some.place, 0.7 * size.max(), most)
+                (number, metric, size[i], *some.place[i])
+                for i in peaks(size, some.place, 0.8 * size.max(), most, 0.015)
             ]
     table = np.array(starts).reshape(-1, 6)
     of_check, metric_of, best, centres = table[:, 0].astype(int), table[:, 1].astype(int), table[:, 2], table[:, 3:]
     active = np.arange(len(table))
     for step in range(_ROUNDS if len(table) else 0):
-        if step == 5:  # by now a peak has all but a trace of its height
-            group = of_check * len(_PEAKS) + metric_of
-            active = np.concatenate(
-                [np.flatnonzero(group == g)[np.argsort(-best[group == g])[:6]] for g in np.unique(group)]
-            )
-        cloud, centre = _clouds(chart, checks, model, centres[active], 0.02 * _SHRINK**step, rng)
+        # A peak stays in the race while what it may still gain could make it the highest of its kind.
+        highest = np.zeros(len(checks) * len(_PEAKS))
+        np.maximum.at(highest, kind := of_check * len(_PEAKS) + metric_of, best)
+        active = active[best[active] >= (1 - 0.2 * _SHRINK**step) * highest[kind[active]]]
+        cloud, centre = _clouds(chart, checks, model, centres[active], 0.015 * _SHRINK**step, rng)
         peak = active[centre]
         for number in np.unique(of_check):
             near = np.flatnonzero(of_check[peak] == number)

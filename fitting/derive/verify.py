@@ -60,11 +60,11 @@ def _counterpart(job: Job, wanted: Wanted, result: EquationSet) -> Evaluates:
 
 
 def _up(value: float) -> float:
-    """A local search reaches a peak from below, and other code rounds otherwise. So add 0.05 %, and round up."""
+    """A local search reaches a peak from below, and other code rounds otherwise. So add 0.1 %, and round up."""
     if not 0 < value < math.inf:
         return 0.0 if value == 0 else math.inf
     digits = 3 - math.floor(math.log10(value))
-    return float(f"{math.ceil(1.0005 * value * 10.0**digits)}e{-digits}")
+    return float(f"{math.ceil(1.001 * value * 10.0**digits)}e{-digits}")
 
 
 def _error_map(findings: Sequence[Finding], shown: Sequence[str] = _SHOWN) -> ErrorMap:

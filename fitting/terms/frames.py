@@ -8,7 +8,8 @@ Each variable is built from its own input in up to four steps:
     place     subtract a shift, leave it as it is, or take the exponential
     step      the exponents are multiples of 1, 1/2 or 1/4
 
-The output is a power or the exponential of the sum. The form of IAPWS allows no bend, shear or exponential.
+The output is a power or the exponential of the sum. The form of IAPWS allows no bend, shear or exponential, and
+roots only of an input that is not shifted.
 """
 
 from collections.abc import Mapping
@@ -97,7 +98,7 @@ class Frames:
         shear = None
         if free and len(self.inputs) == 2 and rng.random() < 0.7:
             (other,) = set(self.inputs) - {name}
-            shear = _pick(rng, {k: odds for k, odds in self._bends(other).items() if not k.startswith("shifted")})
+            shear = _pick(rng, self._bends(other))
         aim = _pick(rng, {"zero": 3, "output": 2, "axis": 1}) if shear else "zero"
         plain = (4.0 if width > 10 else 0.3 if width else 0.0) * (bend == "none")
         place = _pick(rng, {"below": 3, "above": 2, "inside": 1.5, "plain": plain, "exp": 1.0 * free})
@@ -105,13 +106,15 @@ class Frames:
             return Variable(place=place, step=_pick(rng, {1.0: 2, 0.5: 2, 0.25: 1}))
         step = (
             _pick(rng, {1.0: 8 if len(self.inputs) == 2 else 1, 0.5: 1, 0.25: 0.3})
-            if place in ("below", "above")
+            if self.free and place in ("below", "above")
             else 1.0
         )
         return Variable(bend, shear, aim, place, step)
 
     def _result(self, frame: Frame, rng: np.random.Generator) -> Frame:
-        power = _pick(rng, _POWERS | {_EXP: 3.0 * self.free})
+        power = _pick(
+            rng, {n: odds for n, odds in _POWERS.items() if self.free or n.is_integer()} | {_EXP: 3.0 * self.free}
+        )
         positive = self.output.min() > 0
         if not (positive or self.free):
             power = 1.0
@@ -122,7 +125,13 @@ class Frames:
         while True:
             # Plain frames are few and good to start from: `vary` bends and shears them later.
             free = self.free and rng.random() < 0.4
-            frame = self._result(Frame(tuple(self._variable(name, free, rng) for name in self.inputs)), rng)
+            variables = [self._variable(name, free, rng) for name in self.inputs]
+            if self.free and len(variables) == 2 and rng.random() < 0.25:
+                # In a gas, entropy is nearly linear in the logarithms of the others: exp(s + R ln p) is much like T.
+                which = list(self.inputs).index("s") if "s" in self.inputs else int(rng.integers(2))
+                wide = self._width(list(self.inputs)[1 - which]) > 10
+                variables[which] = Variable("none", "log" if wide else "shifted log", "output", "exp")
+            frame = self._result(Frame(tuple(variables)), rng)
             if self.bank(frame):
                 return frame
 
@@ -157,7 +166,8 @@ class Frames:
         centre = "0"
         if variable.shear:
             (other,) = set(self.inputs) - {name}
-            partner, w, _ = self._bent(other, variable.shear, label)
+            partner, w, more = self._bent(other, variable.shear, f"{label}_partner")
+            shifts += more
             aim = 0.0
             if variable.aim == "axis":
                 aim = -float(np.polyfit(w - w.mean(), u, 1)[0])
