@@ -31,7 +31,14 @@ def document() -> dict[str, Any]:
     ]
     leaves = [
         _entry("T1(p,h)", "T(p,h)", _PLANE, {"1": 2.8, "y": 1.0, "x": 0.2, "y**2": -0.1}, "100*sum"),
-        _entry("T2(p,h)", "T(p,h)", _PLANE, {"1": 2.0, "y": 1.5, "x": 1.2}, "100*sum"),
+        # Undefined where it is not used, as derived leaves often are.
+        _entry(
+            "T2(p,h)",
+            "T(p,h)",
+            _PLANE | {"z": "0.6 - x"},
+            {"1": 1.9, "y": 1.4, "x": 1.2, "y**0.5*z**0.5": 0.5},
+            "100*sum",
+        ),
         _entry("T3(p,h)", "T(p,h)", _PLANE, {"1": 2.1, "y": 1.4, "x**0.5": 1.0}, "100*sum"),
         _entry("v1(p,h)", "v(p,h)", _PLANE, {"1": -6.4, "y": 1.2, "x": -0.1}, "exp(sum)"),
         _entry("v2(p,h)", "v(p,h)", _PLANE, {"1": 1.0, "y": 4.0, "y**2": 5.0}, "sum/(700*x)"),
@@ -40,7 +47,7 @@ def document() -> dict[str, Any]:
     hot = {"along": "p", "start": 4e6, "end": 5e6, "below": "T2(p,h)", "above": "T3(p,h)"}
     tree = {"along": "h", "start": 3.4e5, "end": 3.8e5, "below": "T1(p,h)", "above": hot}
     surfaces = [
-        _surface("T(p,h)", "T1(p,h)", tree, 2e4, 1e5, 6e5),
+        _surface("T(p,h)", tree, tree, 2e4, 1e5, 6e5),
         _surface("v(p,h)", "v1(p,h)", "v2(p,h)", 3e4, 1e5, 6e5),
         _surface("h(p,s)", "h1(p,s)", "h1(p,s)", 100.0, 500.0, 2400.0),
     ]
@@ -79,6 +86,8 @@ def surface(file: Any, F: str, Y: str, p: float, y: float) -> float:
         if isinstance(tree, str):
             return _equation(next(x for x in phases["leaves"] if x["name"] == tree), state)
         share = _step((state[tree["along"]] - tree["start"]) / (tree["end"] - tree["start"]))
+        if share in (0, 1):
+            return A(tree["above" if share else "below"], at)
         return (1 - share) * A(tree["below"], at) + share * A(tree["above"], at)
 
     if p >= phases["critical_p"]:

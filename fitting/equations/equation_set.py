@@ -219,10 +219,10 @@ class EquationSet:
         found["phase"] = np.array(["", *PHASES])[number]
         return State(**{name: x if number.ndim else x.item() for name, x in found.items()})
 
-    def _program(self, open_coefficients: bool = False) -> Program:
+    def _program(self, open_coefficients: bool = False, unrolled: bool = False) -> Program:
         if self._phases is None:
             return Program(self._equations, self._chains, open_coefficients)
-        return WholeProgram(self._equations, self._chains, open_coefficients, phases=self._phases)
+        return WholeProgram(self._equations, self._chains, open_coefficients, phases=self._phases, unrolled=unrolled)
 
     @cached_property
     def _answers(self) -> _Cache:

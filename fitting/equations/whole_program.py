@@ -25,7 +25,11 @@ _SHORT = 1e-13
 
 @dataclass(frozen=True, kw_only=True)
 class WholeProgram(Program):
+    """`unrolled` puts all comparisons on the way to a leaf into one routine, and blends apart from that. It is faster
+    in C, but names each subtree twice, which a language that computes both sides of a branch pays for at each level."""
+
     phases: Phases
+    unrolled: bool = False
     _trees: dict[Split, Routine] = field(default_factory=dict, init=False, repr=False)
 
     def pieces(self, wanted: Function) -> list[Equation]:
@@ -127,21 +131,30 @@ class WholeProgram(Program):
             return self.named(self._equation(tree)).value
         if tree not in self._trees:
             graph = Graph()
-            root = self._descent(graph, tree, function)
+            root = self._split(graph, tree, function)
             name, about = routine_name(f"{function.output}_tree{len(self._trees) + 1}", function), f"part of {function}"
             self._trees[tree] = Routine(name, about, UNITS[function.output], function.inputs, graph, root)
         return self._trees[tree]
 
-    def _descent(self, graph: Graph, tree: Split | str, function: Function) -> int:
-        """All the comparisons on the way to a leaf stand in one routine. Only a blend calls the subtrees."""
-        if isinstance(tree, str):
-            return self._tree(tree, function).call(graph)
+    def _split(self, graph: Graph, tree: Split, function: Function) -> int:
         make, x, start, end = graph.apply, graph.input(tree.along), *map(graph.number, (tree.start, tree.end))
         below, above = (self._tree(side, function).call(graph) for side in (tree.below, tree.above))
+        before, after = make("<=", x, start), make(">=", x, end)
         t = make("*", make("-", x, start), graph.number(1 / (tree.end - tree.start)))
-        blend = make("+", below, make("*", _step(graph, t), make("-", above, below)))
-        below, above = (self._descent(graph, side, function) for side in (tree.below, tree.above))
-        return make("branch", make("<=", x, start), below, make("branch", make(">=", x, end), above, blend))
+
+        def blend(t: int, below: int, above: int) -> int:
+            # Each side is read once: else CasADi lets a NaN from the one that is not taken into its gradients.
+            share = _step(graph, t)
+            return make("+", make("*", make("-", graph.one, share), below), make("*", share, above))
+
+        if not self.unrolled:
+            clipped = make("if", before, graph.zero, make("if", after, graph.one, t))
+            return blend(clipped, make("branch", after, graph.zero, below), make("branch", before, graph.zero, above))
+        first, last = (
+            self._split(graph, side, function) if isinstance(side, Split) else call
+            for side, call in ((tree.below, below), (tree.above, above))
+        )
+        return make("branch", before, first, make("branch", after, last, blend(t, below, above)))
 
     def _subcritical(self, graph: Graph) -> tuple[int, int]:
         """Whether p is below the critical pressure, and a p at which the curves are defined in any case. Spreadsheets

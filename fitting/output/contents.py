@@ -60,8 +60,8 @@ class Contents:
         return self.listing.names[routine]
 
 
-def contents(result: EquationSet, *, open_coefficients: bool = False) -> Contents:
-    offered = routes(result._program(open_coefficients))
+def contents(result: EquationSet, *, open_coefficients: bool = False, unrolled: bool = False) -> Contents:
+    offered = routes(result._program(open_coefficients, unrolled))
     public = tuple(dict.fromkeys(routine for route in offered for routine in family(route)))
     program = listing(public)
     for routine in program.routines:

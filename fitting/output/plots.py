@@ -16,7 +16,7 @@ from PIL import Image
 from scipy.ndimage import binary_closing, binary_fill_holes, distance_transform_edt
 
 from fitting.derive.outcome import ErrorMap, Outcome, States
-from fitting.output import text
+from fitting.output import text, whole
 from fitting.terms.jet import Array
 
 # A user's matplotlibrc must not change a report, and a name with dollar signs is not mathematics.
@@ -35,7 +35,8 @@ def error_map(outcome: Outcome, errors: ErrorMap) -> bytes:
     ratio = np.nan_to_num(errors.ratio, nan=1e3, posinf=1e3, neginf=-1e3)
     with matplotlib.style.context(_STYLE):
         figure, axes = _figure(3.7, 2.8, right=0.8)
-        axes.set_title(f"{text.title(measured)[:40]}: {measured.kind} error", loc="left", fontsize=9)
+        kind = "" if measured.kind in ("wet", "jump") else f": {measured.kind} error"
+        axes.set_title(text.title(measured)[:40] + kind, loc="left", fontsize=9)
         if measured.kind in ("seam", "jump") or len(names) == 1:
             name = max(names, key=lambda name: len(np.unique(np.float32(errors.states[name]))))
             axes.plot(_axis(axes, "x", name, errors.states[name]), ratio, ".", color=_BLUE, markersize=2)
@@ -67,6 +68,8 @@ def diagram(outcome: Outcome, names: tuple[str, str]) -> bytes:
         for i, outline in enumerate(outcome.outlines):
             x, y = (outline[name] / text.everyday_unit(name)[0] for name in names)
             axes.fill(x, y, facecolor=(f"C{i}", 0.25), edgecolor=f"C{i}", linewidth=1)
+        if "p" not in names and (wet := whole.wet_outline(outcome.result)):
+            axes.fill(*(wet[name] / text.everyday_unit(name)[0] for name in names), facecolor=("C2", 0.25))
         _curve(axes, outcome.dome, names, color="black", linewidth=0.9)
         return _png(figure)
 

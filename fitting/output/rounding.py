@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fitting.derive.outcome import ErrorMap, Outcome
-from fitting.equations.equation import Equation
+from fitting.derive.outcome import Outcome
 from fitting.equations.equation_set import Measured
-from fitting.equations.program import Program
 from fitting.equations.properties import FROM_GIBBS, GIBBS
 from fitting.equations.routine import run
+from fitting.output.text import OWN
+from fitting.terms.jet import Array
 
 _STATES = 2000
 
@@ -33,26 +33,36 @@ class Rounding:
 
 
 def rounding(outcome: Outcome) -> list[Rounding]:
-    """The exports' scheme against the sum taken term by term, at states of the verification."""
-    program, rows = Program(outcome.result._equations), []
-    equations: dict[tuple[str, ...], Equation] = {(x.name,): x for x in program.equations}
+    """The exports' scheme against the sum taken term by term, at states of the verification. A whole fluid has no such
+    sum, and is held against the same scheme in the widest precision."""
+    program, rows = outcome.result._program(), []
     for errors in outcome.maps:
-        x, equation = errors.measured, equations.get(errors.measured.equations)
-        if not equation or x.kind not in ("state", "consistency") or not len(errors.ratio):
+        x = errors.measured
+        pieces = [equation for equation in program.equations if equation.name in x.equations]
+        if not pieces or x.kind not in OWN or not len(errors.ratio):
             continue
+        equation, stride = pieces[0], 1 + len(errors.ratio) // _STATES
         outputs = FROM_GIBBS if equation.function.same_as(GIBBS) else [equation.function.output]
-        if x.output in outputs and set(equation.function.inputs) <= set(errors.states):
-            rows.append(Rounding(x, *(_loss(program, equation, errors, real) for real in (np.float64, np.float32))))
+        if x.output not in outputs or not set(equation.function.inputs) <= set(errors.states):
+            continue
+        states = {name: errors.states[name][::stride] for name in equation.function.inputs}
+        if outcome.result._phases:
+            route = program.named(equation) if x.kind == "saturation" else program.route(equation.function)
+            assert route
+            exact = run(route.value, states, np.longdouble)
+        elif len(pieces) == 1:
+            route, own = program.named(equation, x.output), x.output == equation.function.output
+            exact = equation.value(states) if own else equation.gibbs_properties(states)[x.output]
+        else:
+            continue
+        losses = (_loss(x, run(route.value, states, real), exact, real) for real in (np.float64, np.float32))
+        rows.append(Rounding(x, *losses))
     return rows
 
 
-def _loss(program: Program, equation: Equation, errors: ErrorMap, real: type) -> Loss:
-    measured, stride = errors.measured, 1 + len(errors.ratio) // _STATES
-    states = {name: errors.states[name][::stride] for name in equation.function.inputs}
-    own = measured.output == equation.function.output
-    exact = equation.value(states) if own else equation.gibbs_properties(states)[measured.output]
+def _loss(measured: Measured, values: Array, exact: Array, real: type) -> Loss:
     with np.errstate(all="ignore"):
-        error = np.abs(run(program.named(equation, measured.output).value, states, real) - exact)
+        error = np.abs(values - exact)
         if not np.isfinite(error).all():
             return Loss(math.inf, math.inf, math.inf)
         # The zero of an energy or entropy is arbitrary, and an error relative to it means nothing.

@@ -57,7 +57,7 @@ def printable(text: Any) -> str:
 def title(measured: Measured) -> str:
     """What an error belongs to, with the property if the name leaves that open."""
     name, output = printable(measured.name), printable(measured.output)
-    return name if name.startswith(output) or measured.kind in SLOPES else f"{output} of {name}"
+    return name if name.startswith(output) or measured.kind in (*SLOPES, "jump") else f"{output} of {name}"
 
 
 def verdict(result: EquationSet) -> str:

@@ -58,7 +58,7 @@ def place(phases: Phases, equation: Equation) -> str:
         if leaf == equation.name:
             sides.setdefault("".join(f", {_bounds(name, *ends)}" for name, ends in box.items()), []).append(side)
     return "; ".join(
-        ("in both trees" if len(set(found)) > 1 else f"in the {found[0]}'s tree") + bounds
+        ("used in both trees" if len(set(found)) > 1 else f"used in the {found[0]}'s tree") + bounds
         for bounds, found in sides.items()
     )
 
@@ -92,6 +92,19 @@ def magnification(result: EquationSet) -> str:
         f"lines{factor}. The lever rule turns an error of the lines' h or s into one of x, which counts most where a "
         "little vapour holds much of the volume."
     )
+
+
+def wet_outline(result: EquationSet) -> dict[str, Array]:
+    """h and s around the wet states of a set that answers them and has those curves."""
+    names = {x.name for x in result._equations}
+    if not (result._phases and result._phases.surfaces and names >= {"h_liquid", "h_vapour", "s_liquid", "s_vapour"}):
+        return {}
+    low, high = result._phases.pressures
+    p = np.maximum(low, high * (low / high) ** (np.linspace(1, 0, 100) ** 3))
+    return {
+        name: np.r_[result[f"{name}_liquid"](p=p, outside="nan"), result[f"{name}_vapour"](p=p[::-1], outside="nan")]
+        for name in "hs"
+    }
 
 
 def check_groups(

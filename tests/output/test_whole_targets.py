@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,12 @@ import toy_fluid
 from export_checks import COMPILED_AND_SYMBOLIC, Case, Tool, agree, check_excel, modelica_value, module_of, package
 from toy_fluid import PC
 
-from fitting.equations.equation_set import EquationSet
+from fitting import display
+from fitting.derive.outcome import ErrorMap, Outcome
+from fitting.equations.equation_set import EquationSet, Measured
 from fitting.equations.file import from_document
 from fitting.output.export import export
+from fitting.output.report import report
 
 FILE = toy_fluid.document()
 # Liquid, its band, wet, the vapour's band, three leaves of the vapour, two blends, supercritical, and outside.
@@ -113,3 +117,24 @@ def test_latex(toy: EquationSet, tool: Tool, tmp_path: Path) -> None:
     tool("pdflatex", "-halt-on-error", "-interaction=nonstopmode", path.name)
     source = path.read_text("utf-8")
     assert "split 2 in p, start 4000000.0, end 5000000.0 Pa" in source and "b = 20000.0 J/kg" in source
+
+
+def test_the_report_and_the_closing_table(toy: EquationSet, capsys: pytest.CaptureFixture[str]) -> None:
+    p, h = np.random.default_rng(0).uniform([1e6, 1e5], [7e6, 6e5], (400, 2)).T
+    states = {"p": p, "h": h, "T": surface("T", "h")(p, h), "v": surface("v", "h")(p, h), "s": h / 240}
+    T_leaves, v_leaves = ("T1(p,h)", "T2(p,h)", "T3(p,h)"), ("v1(p,h)", "v2(p,h)")
+    rows = [
+        ("T(p,h)", "consistency", T_leaves, "T", 0.9, 1e-4),
+        ("rise of T(p,h)", "monotony", T_leaves, "T", 1.2, 1.2),
+        ("v_liquid", "saturation", ("v_liquid",), "v", 0.9, 2e-4),
+        ("v(p,h) in wet states", "wet", v_leaves, "v", 0.9, 5e-3),
+        ("jumps of v(p,h)", "jump", v_leaves, "v", 0.1, 1e-8),
+    ]
+    errors = tuple(Measured(*row[:5], 0.5, 0.02, 0.025, 0.02, row[5], {"p": 3e6, "h": 3e5}, 400) for row in rows)
+    result = replace(toy, met=False, _errors=errors)
+    page = report(Outcome(result, tuple(ErrorMap(x, states, np.sin(h)) for x in errors), (states,), {}))
+    display.summary(result, ())
+    for text in (re.sub("<[^>]*>", " ", page), capsys.readouterr().out):
+        assert re.search(r"T\(p,h\) in 3 pieces +11 ", text) and "magnified 25 times" in text
+    assert re.findall(r'<h2 id="(\w+)"', page) == "range phases equations maps chains rounding checks record".split()  # noqa: SIM905
+    assert page.count("<img") == 2 + 4 and "T falls<" in page and "vapour: split 1<" in page

@@ -46,7 +46,7 @@ static size_t locate(const double *knots, size_t n, double x)
 
 
 def files(result: EquationSet) -> dict[str, str]:
-    export = contents(result)
+    export = contents(result, unrolled=True)
     return {f"{export.stem}.h": _header(export), f"{export.stem}.c": _source(export)}
 
 
