@@ -88,3 +88,19 @@ def local_fit(x: Array, place: Array, y: Array, scale: Array) -> Local:
             break
         trusted = kept
     return found
+
+
+def interpolate(x: Array, place: Array, y: Array, new_x: Array, new_place: Array) -> tuple[Array, Array]:
+    """The function at new points and the uncertainty of that, by whichever local polynomial is surest there."""
+    value, doubt, tree = np.zeros(len(new_x)), np.full(len(new_x), np.inf), KDTree(place)
+    for degree in (3, 4, 5):
+        if (count := 3 * len(_powers(x.shape[1], degree)) + 2) > len(y) or not len(new_x):
+            break
+        near = tree.query(new_place, count)[1]
+        middle, weights = y[near[:, 0]], np.ones(near.shape)
+        rise, change, variance, scatter, _ = _predict(
+            x[near] - new_x[:, None], y[near] - middle[:, None], weights, degree
+        )
+        own = np.hypot(scatter * np.sqrt(variance), change / 2)
+        value, doubt = np.where(own < doubt, middle + rise, value), np.fmin(own, doubt)
+    return value, doubt

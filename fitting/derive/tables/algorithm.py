@@ -118,18 +118,23 @@ def _own(parts: Sequence[Part], wanted: Wanted) -> list[Part]:
     return [x for x in parts if x.check.cell.name == wanted.name]
 
 
-def _artificial(whole: Part, fitted: Part, members: Sequence[Fit], rng: np.random.Generator) -> Held | None:
-    """Data between the rows. They are free of the rows' rounding, so they get what that leaves of the tolerance."""
-    between, share = states_between(whole, rng), _SHARE
+def _artificial(whole: Part, fitted: Part, members: Sequence[Fit], rng: np.random.Generator) -> list[Held]:
+    """Data between the rows. They are free of the rows' rounding, so they get what that leaves of the tolerance.
+    Uncertain ones get less, since their uncertainty will count as error, and hopeless ones are left out."""
+    between, output = states_between(whole, rng), whole.check.output
+    grades = [(between, _SHARE)]
     if not whole.check.forward:  # else the forward equations give every value
-        at_rows, output = implied(fitted, members)[0], whole.check.output
-        noise = float(np.quantile(np.abs(at_rows.states[output] - fitted.states[output]) / fitted.allowed, 0.99))
-        share = max(_SHARE - noise, 0.5) if noise < _SHARE else noise
-        between, spread = implied(between, members)
-        between = between.take(spread < share * between.allowed)
-    if len(between.rows) < 2:
-        return None
-    return replace(between.held, check=replace(whole.check, tolerance=_scaled(whole.check.tolerance, share)))
+        smooth = implied(fitted, fitted, members)[0].states[output]
+        noise = float(np.quantile(np.abs(smooth - fitted.states[output]) / fitted.allowed, 0.99))
+        between, doubt = implied(between, fitted, members)
+        share, doubt = max(0.8 - noise, 0.5) if noise < 1 else noise, doubt / between.allowed
+        sure = doubt < (_SHARE - share if noise < 1 else noise)
+        grades = [(between.take(sure), share), (between.take(~sure & (doubt < 1.5)), 0.3)][: 1 + (noise < 1)]
+    return [
+        replace(part.held, check=replace(whole.check, tolerance=_scaled(whole.check.tolerance, share)))
+        for part, share in grades
+        if len(part.rows)
+    ]
 
 
 def _go_on(subject: Subject, start: Population, rounds: int, seed: list[int]) -> Population:
@@ -142,7 +147,7 @@ def _steady(run: paper._Run, problem: TableProblem, fitted: Sequence[Part], rng:
     tasks = [(x, populations[name], [run.seed, 6, i]) for i, (name, x) in enumerate(run.subjects.items())]
     panels = dict(zip(run.subjects, run.workers.run("artificial data", (0.6, 0.6), panel, tasks), strict=True))
     more = (_artificial(x, y, panels[x.check.cell.name], rng) for x, y in zip(problem.parts, fitted, strict=True))
-    held, subjects = [*run.held, *filter(None, more)], dict(run.subjects)
+    held, subjects = [*run.held, *(one for some in more for one in some)], dict(run.subjects)
     # Backward equations get their second search with the forward ones.
     alone = [x for x in problem.job.wanted if not _own(fitted, x)[0].check.forward]
     for wanted in alone:

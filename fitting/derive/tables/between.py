@@ -1,9 +1,10 @@
 """What the rows imply between them.
 
 An equation that keeps to every row can still swing out where rows are far apart, above all at the edges, and rows
-that are held out sample such places only by luck. But equations in other variables swing otherwise. So a panel of
-long least-squares fits is asked: its median gives the artificial data of Willkommen et al. (1995), and its
-disagreement says how well the rows decide the function there.
+that are held out sample such places only by luck. But equations in other variables swing otherwise. So two
+sources are asked: the median of a panel of such equations, which is good where rows are few, and local polynomials,
+which are good where they are many. At each state the one that is surer of itself counts. That gives the "artificial
+data" of Willkommen et al. (1995), and says how well the rows decide the function there.
 """
 
 from collections import Counter
@@ -17,63 +18,92 @@ from fitting.derive.chart import subset
 from fitting.derive.checks import errors
 from fitting.derive.fit import Fit
 from fitting.derive.regression import MAX_TERMS
-from fitting.derive.structure import Population, Subject
+from fitting.derive.structure import Population, Subject, shortest
 from fitting.derive.tables import grid
-from fitting.derive.tables.cover import cover
-from fitting.derive.tables.measurements import best_of_size
+from fitting.derive.tables.cover import at_edge, depth
+from fitting.derive.tables.measurements import best_of_size, schwarz
 from fitting.derive.tables.rows import Part, with_gibbs
 from fitting.equations.properties import GIBBS
+from fitting.solve.robust import interpolate
 from fitting.terms.jet import Array
 
-_FOUNDERS = 7
-_MOST_STATES = 6000
+_FOUNDERS, _MEMBERS = 8, 9
+_MOST_STATES = 4000
 
 
 def panel(subject: Subject, population: Population, seed: list[int]) -> list[Fit]:
-    """The best equations of several frames, each fitted by least squares with more terms than it needs."""
+    """The best equations of several frames, each fitted by least squares with some terms to spare."""
     rng, pool = np.random.default_rng(seed), subject.data.pool
     if len(pool) > _MOST_STATES:
         pool = pool.take(rng.choice(len(pool), _MOST_STATES, replace=False))
         subject = replace(subject, data=replace(subject.data, pool=pool))
-    seen, order = Counter[object](), []
-    for fit in sorted([*population.archive, *(x.best for x in population.lineages)], key=lambda x: x.ratio):
+    length = len(shortest(population.archive))
+    seen, order = Counter[object](), list[tuple[int, int, Fit]]()
+    known = [*population.archive, *(x.best for x in population.lineages)]
+    for fit in sorted(known, key=lambda x: np.log(x.ratio) + 3 * len(x) / length):
         seen[fit.frame] += 1
         order.append((seen[fit.frame], len(order), fit))
     members = []
     for _, _, fit in sorted(order)[:_FOUNDERS]:
-        for size in np.linspace(len(fit), 1.3 * len(fit) + 2, 3)[1:].round():
-            found = best_of_size(fit, int(max(1, min(size, MAX_TERMS, len(pool) // 2))), subject, rng)
-            members.append(fit := found[0] if found else fit)
-    rms = np.array([np.sqrt(np.mean((A @ x.coefficients - y) ** 2)) for x in members for A, y in [x.design(pool)]])
-    # A member that is poor at the rows knows nothing of what lies between them.
-    limit = max(1.3 * rms.min(), 0.1, np.sort(rms)[:5].max())
-    return [fit for fit, size in zip(members, rms, strict=True) if size <= limit]
+        family = [fit]
+        for factor in (1.0, 1.2, 1.45):
+            size = int(max(1, min(factor * (length + 1), MAX_TERMS, len(pool) // 2)))
+            family += (best_of_size(family[-1], size, subject, rng) or ())[:1]
+        members += sorted(family[1:] or family, key=lambda x: schwarz(x, pool))[:2]
+    # A member that is poor at the rows, or longer than they support, knows little of what lies between them.
+    return sorted(members, key=lambda x: schwarz(x, pool))[:_MEMBERS]
 
 
 def states_between(part: Part, rng: np.random.Generator) -> Part:
     """States in the range on the lines between neighbouring rows. Each counts as the row at one of its ends."""
     _, rows = np.unique(np.column_stack(list(part.inputs.values())), axis=0, return_index=True)
     if len(part.inputs) == 1:
-        pairs = np.repeat(np.c_[rows[:-1], rows[1:]], 4, axis=0)
+        pairs = np.c_[rows[:-1], rows[1:]]
     else:
         mesh = Delaunay(grid.ranks([x[rows] for x in part.inputs.values()]), qhull_options="QJ").simplices
-        pairs = np.vstack([rows[mesh[:, [i, (i + 1) % 3]]] for i in range(3)])
+        pairs = np.unique(np.sort(np.vstack([rows[mesh[:, [i, (i + 1) % 3]]] for i in range(3)])), axis=0)
     ends = np.column_stack([grid.bent(x) / np.ptp(grid.bent(x)) for x in part.inputs.values()])[pairs]
-    # Where rows are many, the long lines matter most.
+    # Where rows are many, the long lines matter most. Those at the edge get several states each.
     odds = np.log(np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) + 1e-300) + rng.gumbel(size=len(pairs))
-    first, second = pairs[np.argsort(-odds)[:_MOST_STATES]].T
-    share = rng.beta(2, 2, len(first))
+    pairs = pairs[np.argsort(-odds)]
+    edge = at_edge(part.inputs)
+    outer = edge[pairs].sum(axis=1) if len(part.inputs) == 2 else np.full(len(pairs), 2)
+    # A fit is drawn to the rounding of the rows at the edge, so their own states are among these.
+    themselves = np.repeat(rng.permutation(np.flatnonzero(edge))[: _MOST_STATES // 4, None], 2, axis=1)
+    groups = [(pairs[outer == count][: _MOST_STATES // 2 // each], each) for count, each in ((2, 6), (1, 2), (0, 1))]
+    groups.append((themselves, 1))
+    first, second = np.vstack([np.tile(some, (each, 1)) for some, each in groups]).T
+    share = np.concatenate(
+        [(i + rng.uniform(0.3, 0.7, len(some))) / each for some, each in groups for i in range(each)]
+    )
     states = {name: x[first] + share * (x[second] - x[first]) for name, x in part.states.items()}
-    inside = np.max([strip.depth(states) for strip in cover(part.inputs)], axis=0) >= 0
+    inside = depth(part.inputs, states) >= 0
     return Part(part.check, part.rows[first[inside]], subset(states, inside))
 
 
-def implied(part: Part, members: Sequence[Fit]) -> tuple[Part, Array]:
-    """The states with the panel's median for their output, and how far its members stray from that."""
-    check = part.check.without_forward()
+def _locally(known: Part, part: Part) -> tuple[Array, Array]:
+    """The output at the states of `part` from local polynomials through the `known` rows, and its uncertainty."""
+    y, x, places = known.states[known.check.output], list[Array](), list[Array]()
+    for name, old in known.inputs.items():
+        both = np.r_[old, part.states[name]]
+        values, first = np.unique(old, return_index=True)
+        x.append(grid.bent(both))
+        places.append(np.interp(both, values, grid.ranks([old])[first, 0]))
+    (old_x, new_x), (old_place, new_place) = (np.split(np.column_stack(z), [len(y)]) for z in (x, places))
+    value, doubt = interpolate(old_x, old_place, grid.bent(y), new_x, new_place)
+    if grid.is_wide(y):
+        value = np.exp(value.clip(-200, 200))
+        return value, value * doubt
+    return value, doubt
+
+
+def implied(part: Part, known: Part, members: Sequence[Fit]) -> tuple[Part, Array]:
+    """The states with the output that the `known` rows and their panel imply, and the uncertainty of that."""
+    check, output = part.check.without_forward(), part.check.output
     found = [errors(check, {check.cell.name: fit}, part.states).error for fit in members]
-    values = np.nan_to_num(found, nan=1e100, posinf=1e100, neginf=-1e100)
-    middle = np.median(values, axis=0)
-    states = part.states | {check.output: part.states[check.output] + middle}
-    states = with_gibbs(states, check.output) if check.cell.function.same_as(GIBBS) else states
-    return replace(part, states=states), np.quantile(np.abs(values - middle), 0.75, axis=0)
+    values = part.states[output] + np.nan_to_num(found, nan=1e100, posinf=1e100, neginf=-1e100)
+    middle, (local, doubt) = np.median(values, axis=0), _locally(known, part)
+    spread = np.quantile(np.abs(values - middle), 0.75, axis=0)
+    states = part.states | {output: np.where(doubt < spread, local, middle)}
+    states = with_gibbs(states, output) if check.cell.function.same_as(GIBBS) else states
+    return replace(part, states=states), np.minimum(doubt, spread)

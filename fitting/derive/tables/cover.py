@@ -10,7 +10,7 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from fitting.derive.tables.grid import bent, is_wide, levels
-from fitting.equations.equation import Strip
+from fitting.equations.equation import Mask, Strip
 from fitting.terms.jet import Array
 
 # Of the extent. It admits a state on the edge whose row was rounded inwards.
@@ -115,3 +115,15 @@ def cover(rows: Mapping[str, Array]) -> tuple[Strip, ...]:
     ends = [np.array([x[part == i].min(), x[part == i].max()]) for i in np.unique(part)]
     spans = [[float(f"{end:.12g}") for end in pair + np.array([-1, 1]) * _margin(pair, x)] for pair in ends]
     return tuple(Strip(names[0], names[0], (a, b), (a, a), (b, b)) for a, b in spans)
+
+
+def depth(rows: Mapping[str, Array], states: Mapping[str, Array]) -> Array:
+    """How far inside the range of the rows each state lies; negative outside."""
+    return np.asarray(np.max([strip.depth(states) for strip in cover(rows)], axis=0))
+
+
+def at_edge(rows: Mapping[str, Array]) -> Mask:
+    """The rows that bound their range: a step of thrice its margin leads out of it."""
+    strips = cover(rows)
+    moved = ({**rows, name: x + step * _margin(x, x)} for name, x in rows.items() for step in (-3, 3))
+    return np.asarray(np.any([np.max([strip.depth(x) for strip in strips], axis=0) < 0 for x in moved], axis=0))

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
 from scipy.stats import rankdata
 
 from fitting.derive.tables.table import Indices
@@ -46,15 +45,6 @@ def levels(x: Array) -> Indices | None:
             found[order] = np.where(full, np.cumsum(full) - 1, -1)[line]
             return found
     return None
-
-
-def outermost(columns: Sequence[Array]) -> Indices:
-    """The rows without which the others would have to be extrapolated."""
-    ends = [f(x) for x in columns for f in (np.argmin, np.argmax)]
-    try:
-        return np.union1d(ends, ConvexHull(ranks(columns)).vertices if len(columns) == 2 else ends)
-    except QhullError:
-        return np.unique(ends)
 
 
 def some(count: int, rng: np.random.Generator) -> Mask:

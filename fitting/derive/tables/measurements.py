@@ -34,6 +34,12 @@ def _estimate(fit: Fit, rows: Rows) -> Estimate:
     return estimate(*fit.design(rows), len(fit.shifts))
 
 
+def schwarz(fit: Fit, rows: Rows) -> float:
+    """Schwarz's criterion, which weighs the sum of squares against the count of fitted numbers. Less is better."""
+    count = len(fit) + len(fit.shifts)
+    return float(len(rows) * np.log(_estimate(fit, rows).rss + 1e-300) + count * np.log(len(rows)))
+
+
 def best_of_size(parent: Fit, size: int, subject: Subject, rng: np.random.Generator) -> tuple[Fit, int] | None:
     """The structure of this size with the least sum of squares, and how many terms it was chosen from."""
     rows, columns = subject.data.pool, window(parent, subject.data, rng)
@@ -70,18 +76,11 @@ def _lengths(start: Fit, subject: Subject, rng: np.random.Generator) -> Iterator
 def significant(subject: Subject, starts: Sequence[Fit], seed: list[int]) -> tuple[Fit, dict[str, Any]] | None:
     """The equation that the tests choose, and its statistics. The tolerances of the subject are uncertainties."""
     rng, rows = np.random.default_rng(seed), subject.data.pool
-
-    def merit(fit: Fit) -> float:
-        """Schwarz's criterion."""
-        count = len(fit) + len(fit.shifts)
-        return (
-            float(len(rows) * np.log(_estimate(fit, rows).rss + 1e-300) + count * np.log(len(rows)))
-            if len(fit)
-            else 0.0
-        )
-
-    frames = {fit.frame: fit for fit in sorted(starts, key=merit, reverse=True)}
-    found = [x for start in sorted(frames.values(), key=merit)[:_FRAMES] for x in _lengths(start, subject, rng)]
+    merits = {fit: schwarz(fit, rows) if len(fit) else 0.0 for fit in starts}
+    frames = {fit.frame: fit for fit in sorted(merits, key=merits.__getitem__, reverse=True)}
+    found = [
+        x for start in sorted(frames.values(), key=merits.__getitem__)[:_FRAMES] for x in _lengths(start, subject, rng)
+    ]
     if not found:
         return None
     fits, estimates, offers = zip(*found, strict=True)

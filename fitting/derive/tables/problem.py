@@ -7,7 +7,7 @@ import numpy as np
 
 from fitting.derive.checks import Check, checks_of
 from fitting.derive.problem import _refuse_loose_forward
-from fitting.derive.tables.cover import cover
+from fitting.derive.tables.cover import depth
 from fitting.derive.tables.rows import Part, part_of, refuse_thin
 from fitting.derive.tables.screen import Screening, screen
 from fitting.derive.tables.table import TableJob
@@ -37,10 +37,9 @@ def _refuse_tolerance(job: TableJob, part: Part) -> None:
 
 def _refuse_overlap(part: Part, other: Part) -> None:
     first, second = part.check.cell, other.check.cell
-    if first is not second and first.function == second.function:
-        depth = np.max([strip.depth(part.inputs) for strip in cover(other.inputs)], axis=0)
-        if (depth > 0.02).mean() > 0.05:
-            raise InputError(f"its inputs do not tell it from {second.name}; derive the two in separate jobs")
+    rivals = first is not second and first.function == second.function
+    if rivals and (depth(other.inputs, part.inputs) > 0.02).mean() > 0.05:
+        raise InputError(f"its inputs do not tell it from {second.name}; derive the two in separate jobs")
 
 
 def _suspects(job: TableJob, part: Part, found: Screening) -> str:

@@ -12,6 +12,7 @@ from fitting.derive.job import Band, Region
 from fitting.derive.joint import Held
 from fitting.derive.sampling import Sample
 from fitting.derive.tables import grid
+from fitting.derive.tables.cover import at_edge
 from fitting.derive.tables.table import Indices, TableJob
 from fitting.equations.equation import Mask
 from fitting.equations.properties import GIBBS
@@ -155,10 +156,10 @@ def hold_out(parts: Sequence[Part], count: int, rng: np.random.Generator) -> Mas
     """Which of a table's `count` rows to hold out, for checks that share a region.
 
     An equation can be right on every isobar and wild between them, so where the rows lie on such lines whole lines
-    are held out. The outermost lines or rows are always fitted. A row is held out of all checks or of none.
+    are held out. The rows that bound the range are always fitted. A row is held out of all checks or of none.
     """
     unseen, open_ = np.zeros(count, bool), np.ones(count, bool)
-    outer = np.concatenate([x.rows[grid.outermost(list(x.inputs.values()))] for x in parts])
+    outer = np.concatenate([x.rows[at_edge(x.inputs)] for x in parts])
     for part in sorted(parts, key=lambda x: -len(x.rows)):
         if lines := _lines(part):
             # The last entry serves the rows between the lines.
@@ -168,6 +169,6 @@ def hold_out(parts: Sequence[Part], count: int, rng: np.random.Generator) -> Mas
             state = np.unique(np.column_stack(list(part.inputs.values())), axis=0, return_inverse=True)[1].ravel()
             free = np.setdiff1d(state[open_[part.rows]], state[np.isin(part.rows, outer)])
             found = np.isin(state, free[grid.some(len(free), rng)])
-        unseen[part.rows] |= found & open_[part.rows]
+        unseen[part.rows] |= found & open_[part.rows] & ~np.isin(part.rows, outer)
         open_[part.rows] = False
     return unseen

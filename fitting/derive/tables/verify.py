@@ -26,7 +26,7 @@ _HELD_OUT = (
 )
 _BETWEEN = (
     'The error "between" is taken at fresh states between the rows: against the forward equation if there is one, '
-    "else against the median of other fits to the rows, plus their disagreement."
+    "else against what local polynomials and rival equations make of the rows, plus the uncertainty of that."
 )
 _ALL_ROWS = (
     "A table has no fresh states: these are the errors at all its rows, including any that the equations were fitted "
@@ -78,7 +78,7 @@ def _between(part: Part, model: Model, evidence: Evidence) -> Iterator[tuple[Par
     if part.check.cell.name in evidence.panels and len(between.rows):
         spread = np.zeros(len(between.rows))
         if not part.check.forward:
-            between, spread = implied(between, evidence.panels[part.check.cell.name])
+            between, spread = implied(between, part, evidence.panels[part.check.cell.name])
         found = errors(part.check, model, between.states)
         found = replace(found, error=found.error + np.copysign(spread, found.error))
         shown = replace(between, states={x: y for x, y in between.states.items() if x in (*part.inputs, "T", "p")})
