@@ -136,7 +136,8 @@ def minimax() -> None:
     for precision in (1e-12, 2e-3):
         found, ours = timed(lambda precision=precision: [steady(Q, r, precision).error for _ in range(500)])
         print(
-            f"Minimax, 500 x 20, to {precision}: {50 * theirs / ours:.0f} times as fast as HiGHS; errors {found[0]:.9f}, {known[0]:.9f}"
+            f"Minimax, 500 x 20, to {precision}: {50 * theirs / ours:.0f} times as fast as HiGHS; "
+            f"errors {found[0]:.9f}, {known[0]:.9f}"
         )
 
 
@@ -150,7 +151,8 @@ def scaling() -> None:
         tracemalloc.stop()
         first = first or (seconds, memory)
         print(
-            f"  {len(A):6d} x {A.shape[1]:4d}, rank {len(compress(A, y).Z)}: {seconds / first[0]:5.1f} {memory / first[1]:5.1f} {memory / A.nbytes:5.1f}"
+            f"  {len(A):6d} x {A.shape[1]:4d}, rank {len(compress(A, y).Z)}: "
+            f"{seconds / first[0]:5.1f} {memory / first[1]:5.1f} {memory / A.nbytes:5.1f}"
         )
 
 

@@ -261,12 +261,12 @@ def select(check: Check, base: States, partner: Indices) -> Indices:
 
 def _lost_rise(check: Check, model: Model, state: States) -> Array:
     """The part of the output's slope along the isobar that an equation lacks. A difference that reaches into the wet
-    region, where T stands still, says nothing; so the steeper of the two sides counts."""
+    region, where T stands still, says nothing; so the steeper of the two sides counts, and a state in it does not."""
     name, equation = check.cell.function.inputs[1], model[check.cell.name]
     values = [equation.value(state | {name: state[name] + x * _STEPS[name]}) for x in (-1, 0, 1)]
-    slope = np.diff(values, axis=0).max(axis=0) / _STEPS[name]
-    lost = 1 - slope / partial_derivative(check.output, name, "p", state)
-    return np.where(slope == 0, 0.0, np.maximum(lost, 0.0))
+    rises = np.diff(values, axis=0)
+    lost = 1 - rises.max(axis=0) / _STEPS[name] / partial_derivative(check.output, name, "p", state)
+    return np.where(np.abs(rises).min(axis=0) < 1e-11, 0.0, np.maximum(lost, 0.0))
 
 
 def errors(check: Check, model: Model, state: States, track: bool = False) -> Errors:
