@@ -46,7 +46,8 @@ def main() -> None:
         inside = np.isfinite(steam.T(p=p, h=h, outside="nan")).mean()
         worst = np.abs(error).argmax()
         print(
-            f"{seed:4}  {len(steam['T(p,h)']):5}  {steam.met!s:5}  {rows:5.1f} mK  {held_out:5.1f} mK  {between:5.1f} mK  "
+            f"{seed:4}  {len(steam['T(p,h)']):5}  {steam.met!s:5}  {rows:5.1f} mK  {held_out:5.1f} mK  "
+            f"{between:5.1f} mK  "
             f"{abs(error[worst]):11.1f} mK {error.std():4.1f} mK  {inside:8.2%}  {time.process_time() - start:6.0f} s"
             f"  (at {p[worst]:.3g} Pa, {T[worst]:.0f} K)"
         )

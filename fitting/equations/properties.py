@@ -15,7 +15,7 @@ from fitting.terms.jet import Jet
 class _Units(dict[str, str]):
     def __missing__(self, column: str) -> str:
         """A table's column such as h_liquid has its property's unit. A result records that of any other."""
-        return self.get(re.sub("_(liquid|vapour)$", "", column), "")
+        return self.get(re.sub("_(liquid|vapour)$", "", column), "SI")
 
 
 UNITS = _Units({
@@ -31,7 +31,7 @@ struct switch typedef union unsigned void volatile inline restrict bool true fal
 connector constant der discrete each elseif end equation extends external final flow function initial inner input loop
 model outer output package parameter partial protected public pure record stream then time type when within real integer
 merge size count locate pow abs min max log exp sqrt sum result outside name met state derivative phase where part
-offset rhoc math numpy"""
+offset rhoc math numpy out main wrap range len self"""
 
 
 def can_name_column(name: str) -> bool:
@@ -41,8 +41,7 @@ def can_name_column(name: str) -> bool:
 
 
 def slope_unit(unit: str, along: str) -> str:
-    parts = (unit, UNITS[along])
-    return "/".join(f"({x})" if set(x) & set("/ ") else x for x in parts) if all(parts) else ""
+    return "/".join(f"({x})" if set(x) & set("/ ") else x for x in (unit, UNITS[along]))
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ def scientific(value: float) -> str:
 
 
 def with_unit(number: str, name: str) -> str:
-    unit = UNITS[name] or "1"
+    unit = UNITS[name]
     return number if unit == "1" or number == "unbounded" else f"{number} {unit}"
 
 

@@ -80,18 +80,20 @@ def local_fit(x: Array, place: Array, y: Array, scale: Array) -> Local:
     """`x` has one or two coordinates for each of 8 points or more. Neighbours are those that are close in `place`.
     `scale` is proportional to the errors that are to be expected."""
     trusted = np.arange(len(y))
-    for _ in range(_PASSES):
+    for step in range(_PASSES):
         found = _local(x, place, y, scale, trusted)
         size = np.abs(found.residual) / (found.doubt + 1e-300)
-        kept = np.flatnonzero(size <= max(_TRIM, float(np.quantile(size, 0.85, method="higher"))))
-        if np.array_equal(kept, trusted):
-            break
-        trusted = kept
+        if step == 1:
+            # Wrong points side by side vouch for each other, so once all that is large by the usual scatter goes.
+            size = np.abs(found.residual) / (np.median(np.abs(found.residual) / scale) * 2 * scale + 1e-300)
+        trusted = np.flatnonzero(size <= max(_TRIM, float(np.quantile(size, 0.85, method="higher"))))
     return found
 
 
-def interpolate(x: Array, place: Array, y: Array, new_x: Array, new_place: Array) -> tuple[Array, Array]:
-    """The function at new points and the uncertainty of that, by whichever local polynomial is surest there."""
+def interpolate(x: Array, place: Array, y: Array, new_x: Array, new_place: Array) -> tuple[Array, Array, Array]:
+    """The function at new points and the uncertainty of that, by whichever local polynomial is surest there; and
+    the share of the points' scatter that no averaging removes there."""
+    share = np.ones(len(new_x))
     value, doubt, tree = np.zeros(len(new_x)), np.full(len(new_x), np.inf), KDTree(place)
     for degree in (3, 4, 5):
         if (count := 3 * len(_powers(x.shape[1], degree)) + 2) > len(y) or not len(new_x):
@@ -103,4 +105,5 @@ def interpolate(x: Array, place: Array, y: Array, new_x: Array, new_place: Array
         )
         own = np.hypot(scatter * np.sqrt(variance), change / 2)
         value, doubt = np.where(own < doubt, middle + rise, value), np.fmin(own, doubt)
-    return value, doubt
+        share = np.fmin(share, np.sqrt(variance))
+    return value, doubt, share

@@ -71,7 +71,8 @@ def test_a_guessed_code_page_is_mentioned_where_it_could_matter(tmp_path):
 def test_a_bundled_job_can_be_read_again_from_its_record(name):
     job = read_job(name)
     assert job.name == name
-    assert read_job(json.loads(json.dumps(job.source, allow_nan=False))).wanted == job.wanted
+    # Banks compare by identity.
+    assert repr(read_job(json.loads(json.dumps(job.source, allow_nan=False))).wanted) == repr(job.wanted)
 
 
 def test_bands_keep_their_order():
@@ -164,16 +165,16 @@ def test_a_helmholtz_function():
         (region(p=["30 bar", "1 bar"]), "lower end first"),
         (region(p="1 bar"), "both ends"),
         (region(P=["1 bar", "2 bar"]), 'region.P: unknown key; did you mean "p"?'),
-        (region(phase="all"), "not supported"),
+        (region(phase="all"), "bounded in T and p only"),
         (region(phase="solid"), "not a phase"),
         (region(part="7"), "has no part"),
-        (region(where=["p < 1 MPa", "x > 0.9"]), "wet states"),
+        (region(where=["p < 1 MPa", "x > 0.9"]), "x is not fitted"),
         ({"name": "../up"}, "cannot name a job"),
         ({"name": "trailing."}, "cannot name a job"),
         ({"minimize": "terms"}, 'did you mean "minimise"?'),
         ({"form": "short"}, '"free" or "iapws"'),
         ({"reference": {"eos": "CoolProp::R143x"}}, "R143a"),
-        ({"reference": {"table": "steam.csv"}}, "not supported"),
+        ({"reference": {"table": "steam.csv"}}, "does not exist"),
         ({"reference": CUBIC}, "reference.cp: missing"),
         ({"reference": CUBIC | {"cp": [1e3], "molar_mass": 40}}, 'write "40 g/mol"'),
         ({"reference": CUBIC | {"cp": [1e3], "eos": "Soave"}}, "acentric_factor"),

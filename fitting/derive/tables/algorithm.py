@@ -21,7 +21,7 @@ from fitting.derive.outcome import Outcome
 from fitting.derive.problem import Problem
 from fitting.derive.record import Lengths, lengths, record
 from fitting.derive.structure import Population, Subject, optimize_structure, refitted, shortest
-from fitting.derive.tables.between import implied, panel, states_between
+from fitting.derive.tables.between import implied, noise, panel, states_between
 from fitting.derive.tables.cover import cover
 from fitting.derive.tables.measurements import given_frame, significant
 from fitting.derive.tables.problem import TableProblem, examine
@@ -121,15 +121,15 @@ def _own(parts: Sequence[Part], wanted: Wanted) -> list[Part]:
 def _artificial(whole: Part, fitted: Part, members: Sequence[Fit], rng: np.random.Generator) -> list[Held]:
     """Data between the rows. They are free of the rows' rounding, so they get what that leaves of the tolerance.
     Uncertain ones get less, since their uncertainty will count as error, and hopeless ones are left out."""
-    between, output = states_between(whole, rng), whole.check.output
+    between = states_between(whole, rng)
     grades = [(between, _SHARE)]
     if not whole.check.forward:  # else the forward equations give every value
-        smooth = implied(fitted, fitted, members)[0].states[output]
-        noise = float(np.quantile(np.abs(smooth - fitted.states[output]) / fitted.allowed, 0.99))
-        between, doubt = implied(between, fitted, members)
-        share, doubt = max(0.8 - noise, 0.5) if noise < 1 else noise, doubt / between.allowed
-        sure = doubt < (_SHARE - share if noise < 1 else noise)
-        grades = [(between.take(sure), share), (between.take(~sure & (doubt < 1.5)), 0.3)][: 1 + (noise < 1)]
+        (between, doubt), scatter = implied(between, fitted, members), noise(fitted, members)
+        share, doubt = max(0.8 - scatter, 0.5), doubt / between.allowed
+        sure = doubt < _SHARE - share
+        # If the rows scatter beyond the tolerance, the artificial data must not ask for more than they do.
+        graded = [(between.take(sure), share), (between.take(~sure & (doubt < 1.5)), 0.3)]
+        grades = graded if scatter < 1 else [(between.take(doubt < 1.5 * scatter), scatter)]
     return [
         replace(part.held, check=replace(whole.check, tolerance=_scaled(whole.check.tolerance, share)))
         for part, share in grades
@@ -167,7 +167,7 @@ def _steady(run: paper._Run, problem: TableProblem, fitted: Sequence[Part], rng:
 
 
 def _least_squares(run: paper._Run) -> _Found:
-    starts = {name: [fit] for name, subject in run.subjects.items() if (fit := given_frame(subject))}
+    starts = {name: [fit] for name, subject in run.subjects.items() if (fit := given_frame(subject)) is not None}
     # The search for frames stops where the largest error is what chance would give.
     loose = {name: _loosened(subject) for name, subject in run.subjects.items() if name not in starts}
     for name, population in paper.structure_optimization(replace(run, subjects=loose)).items() if loose else ():

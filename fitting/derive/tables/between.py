@@ -81,8 +81,8 @@ def states_between(part: Part, rng: np.random.Generator) -> Part:
     return Part(part.check, part.rows[first[inside]], subset(states, inside))
 
 
-def _locally(known: Part, part: Part) -> tuple[Array, Array]:
-    """The output at the states of `part` from local polynomials through the `known` rows, and its uncertainty."""
+def _locally(known: Part, part: Part) -> tuple[Array, Array, Array]:
+    """`interpolate` from the `known` rows to the states of `part`, on the scales that suit them."""
     y, x, places = known.states[known.check.output], list[Array](), list[Array]()
     for name, old in known.inputs.items():
         both = np.r_[old, part.states[name]]
@@ -90,20 +90,33 @@ def _locally(known: Part, part: Part) -> tuple[Array, Array]:
         x.append(grid.bent(both))
         places.append(np.interp(both, values, grid.ranks([old])[first, 0]))
     (old_x, new_x), (old_place, new_place) = (np.split(np.column_stack(z), [len(y)]) for z in (x, places))
-    value, doubt = interpolate(old_x, old_place, grid.bent(y), new_x, new_place)
+    value, doubt, share = interpolate(old_x, old_place, grid.bent(y), new_x, new_place)
     if grid.is_wide(y):
         value = np.exp(value.clip(-200, 200))
-        return value, value * doubt
-    return value, doubt
+        return value, value * doubt, share
+    return value, doubt, share
+
+
+def _opinions(part: Part, members: Sequence[Fit]) -> Array:
+    check = part.check.without_forward()
+    # Against 0 the error is the value, with no trace of rows that are not known.
+    states = part.states | {check.output: np.zeros(len(part.rows))}
+    found = [errors(check, {check.cell.name: fit}, states).error for fit in members]
+    return np.asarray(np.nan_to_num(found, nan=1e100, posinf=1e100, neginf=-1e100))
+
+
+def noise(known: Part, members: Sequence[Fit]) -> float:
+    """How far all but a hundredth of the rows lie from the panel's median, in tolerances."""
+    residual = np.median(_opinions(known, members), axis=0) - known.states[known.check.output]
+    return float(np.quantile(np.abs(residual) / known.allowed, 0.99))
 
 
 def implied(part: Part, known: Part, members: Sequence[Fit]) -> tuple[Part, Array]:
     """The states with the output that the `known` rows and their panel imply, and the uncertainty of that."""
-    check, output = part.check.without_forward(), part.check.output
-    found = [errors(check, {check.cell.name: fit}, part.states).error for fit in members]
-    values = part.states[output] + np.nan_to_num(found, nan=1e100, posinf=1e100, neginf=-1e100)
-    middle, (local, doubt) = np.median(values, axis=0), _locally(known, part)
+    values, output, (local, doubt, share) = _opinions(part, members), part.check.output, _locally(known, part)
+    middle = np.median(values, axis=0)
     spread = np.quantile(np.abs(values - middle), 0.75, axis=0)
     states = part.states | {output: np.where(doubt < spread, local, middle)}
-    states = with_gibbs(states, output) if check.cell.function.same_as(GIBBS) else states
-    return replace(part, states=states), np.minimum(doubt, spread)
+    found = replace(part, states=with_gibbs(states, output) if part.check.cell.function.same_as(GIBBS) else states)
+    # In a corner all fits agree, because all follow the rounding of its one row.
+    return found, np.maximum(np.minimum(doubt, spread), share * noise(known, members) * found.allowed)

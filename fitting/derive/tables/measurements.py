@@ -86,7 +86,8 @@ def significant(subject: Subject, starts: Sequence[Fit], seed: list[int]) -> tup
     fits, estimates, offers = zip(*found, strict=True)
     chosen = fits[supported(estimates, max(offers))]
     fit = chosen.rounded()
-    final = estimate(*fit.design(rows), len(chosen.shifts))
+    A, y = fit.design(rows)
+    final = estimate(A, y, len(chosen.shifts))
     fit = replace(fit, coefficients=final.coefficients)
     # An equation lists its terms in an order of its own.
     errors = replace(fit, coefficients=final.errors).equation("", subject.function).coefficients

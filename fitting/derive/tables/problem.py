@@ -62,9 +62,10 @@ def examine(job: TableJob, fitting: bool = True) -> TableProblem:
     for check in (x for x in checks if x.kind != "stability"):
         with place(f"{job.origin}: {check.cell.name}"):
             part, notes = part_of(job, check)
+            if len(part.rows) > 1:
+                _refuse_tolerance(job, part)
             if fitting or not len(part.rows):
                 refuse_thin(part)
-            _refuse_tolerance(job, part)
             if not job.measured:
                 _refuse_loose_forward(job, check)
             for other in parts if fitting else ():

@@ -140,6 +140,11 @@ def refuse_thin(part: Part) -> None:
             f"the region holds {distinct} different states of the table, and {fewest} are the fewest to fit some and "
             "hold out others; widen the region or add rows"
         )
+    if len(inputs) == 1 and 2 * distinct <= len(part.rows):
+        order = np.argsort(part.states[inputs[0]], kind="stable")
+        x, y, limit = (z[order] for z in (part.states[inputs[0]], part.states[part.check.output], part.allowed))
+        if np.median((np.abs(np.diff(y)) / limit[1:])[np.diff(x) == 0]) > 10:
+            raise InputError(f"rows with the same {inputs[0]} differ widely; add a second input, or bound the region")
     for name, line in _lines(part).items():
         if line.max() + 1 < _FEWEST_LINES:
             raise InputError(

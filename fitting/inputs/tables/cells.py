@@ -76,6 +76,8 @@ def read_sheet(raw: bytes, sheet: str | None) -> Sheet:
             raise InputError(f"line {number} {cause}; save the table as CSV, with one row in each line")
     texts = [line.translate(PLAIN) for line in texts]
     separator = _separator([line for line in texts if line.strip()])
+    if separator != " " and text.count(separator) > MAX_CELLS:
+        raise _too_long()
     assumed = ["not UTF-8, so read as Windows-1252"] * guessed + [f"columns are separated by {SEPARATORS[separator]}"]
     return Sheet(_collected(_split(texts, separator)), separator, tuple(assumed))
 

@@ -72,7 +72,7 @@ def _usable(
             continue
         try:
             if not heading.known and (stem(name) in UNITS or not can_name_column(name)):
-                raise InputError("its heading is not known")
+                raise InputError("its heading is not known" if layout.headings[index] else "it has no heading")
             if not heading.unit and name != "x":
                 raise InputError("it has no unit")
             name, unit, si = conversion(name, heading.unit or "1", hints.molar_mass)
@@ -96,7 +96,7 @@ def _usable(
         kept = ", which stays per mole until a job gives the molar_mass" * (name != heading.name)
         notes.append(f"{shown} is {name} in {heading.unit or 1}{kept}")
     if len(used) < 2:
-        causes = "; ".join([*lacking.values()][:2] + ["and so on"] * (len(lacking) > 2)) or "there are no headings"
+        causes = "; ".join([*lacking.values()][:2] + ["and so on"] * (len(lacking) > 2)) or "the others hold no numbers"
         raise InputError(
             f"line {layout.line}: fewer than two columns can be read ({causes}). No unit is guessed: write headings "
             'like "p (MPa)", or say it in the job, like [reference.columns] p = { column = 1, unit = "MPa" }'

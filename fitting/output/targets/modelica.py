@@ -55,7 +55,7 @@ def _string(text: str) -> str:
 
 
 def _real(name: str, unit: str) -> str:
-    return f'Real {name}(unit="{unit.replace(" ", ".")}")'
+    return f"Real {name}" if "SI" in unit else f'Real {name}(unit="{unit.replace(" ", ".")}")'
 
 
 def _inputs(routine: Routine) -> list[str]:
