@@ -15,8 +15,9 @@ from fitting.terms.design import Indices, Rows
 from fitting.terms.expression import Call, Expr, Number, names
 from fitting.terms.jet import Array
 
-# Terms may cancel until rounding takes this share of the tolerance. Any evaluation scheme then agrees to a thousandth.
-_ROUNDING_SHARE = 2e-5
+# Terms may cancel until rounding takes the first share of the tolerance, or the second of a very tight one such as a
+# fixed point's. Any evaluation scheme then agrees to a thousandth.
+_ROUNDING_SHARE = (2e-5, 5e-4)
 # A shift's linearisation is trusted over this part of its starting interval.
 TRUST = 0.15
 
@@ -94,8 +95,9 @@ def usable(A: Array, y: Array) -> bool:
     return bool(np.abs(A).max() < 1e150 and np.abs(y).max() < 1e150)
 
 
-def keeps_digits(A: Array, coefficients: Array) -> bool:
-    return bool((np.abs(A) @ np.abs(coefficients)).max() * np.finfo(float).eps < _ROUNDING_SHARE)
+def keeps_digits(A: Array, y: Array, coefficients: Array) -> bool:
+    eps = np.finfo(float).eps
+    return bool((eps * np.abs(A) @ np.abs(coefficients) < np.clip(1e5 * eps * np.abs(y), *_ROUNDING_SHARE)).all())
 
 
 def with_trust(A: Array, J: Array, y: Array, price: Array | float) -> tuple[Array, Array]:
@@ -159,4 +161,4 @@ def steady_approximation(
                     break
         else:
             trust = 0.1 * np.abs(move).max() + 1e-9
-    return fit if fit.ratio <= hopeless and keeps_digits(A, fit.coefficients) else None
+    return fit if fit.ratio <= hopeless and keeps_digits(A, y, fit.coefficients) else None

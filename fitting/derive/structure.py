@@ -6,6 +6,7 @@ different lengths compare by the length at which each would be expected to meet 
 at one term fewer than the shortest equation that has met it. The archive keeps the best of each length.
 """
 
+from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -23,6 +24,7 @@ from fitting.terms.frames import Banks, Frames
 GOAL = 0.99
 _POPULATION = 30
 _PER_LENGTH = 4
+_PATIENCE = 12
 _OPERATIONS_PER_TERM = 2.5
 
 
@@ -92,7 +94,7 @@ class _Search:
     def __init__(self, subject: Subject, start: Population, rng: np.random.Generator) -> None:
         self.subject, self.rng = subject, rng
         self.lineages, self.archive = list(start.lineages), start.archive
-        self.regression = Regression(subject.data.base)
+        self.regression, self.tries = Regression(subject.data.base), Counter[int]()
         base = subject.data.pool.take(subject.data.base)
         self.spread = float(np.sqrt(np.mean(((base.target - np.median(base.target)) / base.tolerance) ** 2))) + 1
 
@@ -107,7 +109,12 @@ class _Search:
         model = parent if np.isfinite(parent.cost) and self.subject.haste else leader
         met = min((x.cost for x in self.archive if x.ratio <= GOAL), default=np.inf)
         change = min(round(self.promise(model) - model.cost), np.floor(met - 0.01 - model.cost))
-        return int(np.clip(len(model) + change, max(1, len(model) // 2), self.subject.most))
+        size = int(max(len(model) + change, len(model) // 2, 1))
+        # The expected gain of a term is a guess. Until the goal is met, a length that keeps failing is passed over.
+        while met == np.inf and self.tries[size] >= _PATIENCE:
+            size += 1 + size // 8
+        self.tries[size] += 1
+        return min(size, self.subject.most)
 
     def founder(self, ancestor: Fit | None) -> Fit:
         rng, frames = self.rng, self.subject.frames

@@ -50,7 +50,7 @@ def best_of_size(parent: Fit, size: int, subject: Subject, rng: np.random.Genera
     start = np.flatnonzero(np.isin(columns[fine], parent.terms))
     for _, chosen in compress(A, y, _FLOOR).walk(start, size, _EXCHANGES, rng):
         fit = tune_shifts(replace(parent, terms=columns[fine][chosen]), rows, np.ones(len(y)), subject.data.guard, 8)
-        if fit and len(fit) == size and keeps_digits(fit.design(rows)[0], fit.coefficients):
+        if fit and len(fit) == size and keeps_digits(*fit.design(rows), fit.coefficients):
             return fit, A.shape[1]
     return None
 
