@@ -23,6 +23,7 @@ PLAIN = str.maketrans(
     | dict.fromkeys("\u00a0\u2009\u202f", " ")
     | dict.fromkeys("\u201c\u201d\u201e", '"')
     | dict.fromkeys("\u200b\ufeff", "")
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 )
 # UTF-32's mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -96,7 +97,9 @@ def decode(raw: bytes) -> tuple[str, bool]:
     except UnicodeDecodeError:
         if encoding:
             raise
-    return raw.decode("cp1252"), True
+    # Byte by byte, because text from two editors can meet in one file.
+    mixed = raw.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda x: bytes([ord(x[0]) - 0xDC00]).decode("cp1252"), mixed), True
 
 
 def _decode(raw: bytes, path: Path) -> str:

@@ -21,17 +21,21 @@ _CHUNK = 2000
 
 @dataclass(frozen=True)
 class Local:
-    """At each point: its value less the prediction, the uncertainty of that, the scatter of its neighbours, and the
-    slopes in the coordinates."""
+    """At each point: its value less the prediction, the uncertainty of that, the scatter of its neighbours, the
+    slopes in the coordinates, and the nearest of all other points."""
 
     residual: Array
     doubt: Array
     scatter: Array
     slopes: Array
+    nearest: NDArray[np.int64]
 
     @property
     def wrong(self) -> NDArray[np.bool_]:
-        return np.abs(self.residual) > _WRONG * self.doubt
+        size = np.abs(self.residual)
+        # Where many points miss nearly as much, as next to a critical point, it is the polynomial that fails.
+        crowded = (size[self.nearest] > 0.15 * size[:, None]).mean(axis=1) > 0.25
+        return np.asarray((size > _WRONG * self.doubt) & ~crowded)
 
 
 def _powers(dimensions: int, degree: int) -> Array:
@@ -73,7 +77,8 @@ def _local(x: Array, place: Array, y: Array, scale: Array, trusted: NDArray[np.i
     rise, change, variance, scatter, slopes = (np.concatenate(part) for part in zip(*parts, strict=True))
     # A few neighbours can agree by chance.
     floored = np.maximum(scatter, np.median(scatter / scale) * scale)
-    return Local(-rise, np.hypot(floored * np.sqrt(1 + variance), change / 2), scatter, slopes)
+    nearest = KDTree(place).query(place, min(8 * dimensions + 1, len(y)))[1][:, 1:]
+    return Local(-rise, np.hypot(floored * np.sqrt(1 + variance), change / 2), scatter, slopes, nearest)
 
 
 def local_fit(x: Array, place: Array, y: Array, scale: Array) -> Local:

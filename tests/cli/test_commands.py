@@ -31,7 +31,7 @@ def test_the_heavy_libraries_are_not_loaded_until_needed(statement, ideal):
 
 def test_the_public_names():
     assert sorted(fitting.__all__) == ["InputError", "load", "minimax", "process", "run", "select_terms"]
-    assert [getattr(fitting, name).__name__ for name in fitting.__all__] == fitting.__all__
+    assert [getattr(fitting, name).__name__.split(".")[-1] for name in fitting.__all__] == fitting.__all__
     assert not hasattr(fitting, "nothing")
 
 

@@ -130,6 +130,15 @@ def test_measurements_without_a_bank_are_smoothed_and_not_followed():
     assert gas._record["statistics"]["v(T,p)"]["reduced_chi_squared"] == pytest.approx(1, abs=0.35)
 
 
+def test_a_hopeless_tolerance_still_gives_the_best_that_can_be_had():
+    t = np.linspace(300, 400, 30)
+    write("T (K),h (J/kg)", t, (t**1.5).round(-1))
+    with pytest.warns(UserWarning, match="NOT met|digits"):
+        found = fitting.run(job({"function": "h(T)", "tolerance": "1e-6 J/kg"}), out=None, **QUICK)
+    assert found.met is False
+    assert np.abs(found.h(T=t) - t**1.5).max() < 50
+
+
 def cautions(asked):
     problem = examine(read_job(asked))
     return "\n".join(problem.cautions), len(problem.parts[0].rows)

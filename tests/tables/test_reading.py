@@ -49,6 +49,8 @@ LAYOUTS = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "Windows-1252": CLEAN.encode("cp1252"),
+    "two encodings": b"M\xfcller\n" + CLEAN.encode(),
+    "full-width brackets": CLEAN.replace("(", "\uff08").replace(")", "\uff09"),
     "old Mac": CLEAN.replace("\n", "\r"),
     "decimal commas": "sep=;\n" + CLEAN.replace(",", ";").replace(".", ","),
     "quoted decimal commas": HEAD + "".join(",".join(f'"{x}"'.replace(".", ",") for x in row) + "\n" for row in ROWS),

@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fitting.derive import algorithm as paper
-from fitting.derive.checks import base_states
+from fitting.derive.checks import allowed, base_states
 from fitting.derive.data import all_frames, guard_of, regression_data
 from fitting.derive.fit import Fit
 from fitting.derive.job import Band, Tolerance, Wanted
@@ -142,8 +142,21 @@ def _go_on(subject: Subject, start: Population, rounds: int, seed: list[int]) ->
     return found if found.archive else start
 
 
+def _first_search(run: paper._Run, tries: int = 4) -> tuple[paper._Run, paper.Populations]:
+    """Far below the rows' scatter, every equation that is long enough cancels its digits away. The job is then missed,
+    and a looser aim still gives the user the best that can be had."""
+    try:
+        return run, paper.structure_optimization(run)
+    except InputError:
+        if not tries:
+            raise
+    held = [replace(x, check=replace(x.check, tolerance=_scaled(x.check.tolerance, 30))) for x in run.held]
+    subjects = {name: _loosened(subject, 30) for name, subject in run.subjects.items()}
+    return _first_search(replace(run, held=held, subjects=subjects), tries - 1)
+
+
 def _steady(run: paper._Run, problem: TableProblem, fitted: Sequence[Part], rng: np.random.Generator) -> _Found:
-    populations = paper.structure_optimization(run)
+    run, populations = _first_search(run)
     tasks = [(x, populations[name], [run.seed, 6, i]) for i, (name, x) in enumerate(run.subjects.items())]
     panels = dict(zip(run.subjects, run.workers.run("artificial data", (0.6, 0.6), panel, tasks), strict=True))
     more = (_artificial(x, y, panels[x.check.cell.name], rng) for x, y in zip(problem.parts, fitted, strict=True))
@@ -159,18 +172,19 @@ def _steady(run: paper._Run, problem: TableProblem, fitted: Sequence[Part], rng:
     run = replace(run, held=held, subjects=subjects)
     candidates = paper.backward_equations(run, paper.variety_of_forward_equations(run, populations))
     fits, sizes = dict[str, Fit](), {}
+    share = float(allowed(held[0].check.tolerance, fitted[0].check.output, fitted[0].states)[0] / fitted[0].allowed[0])
     for winner in paper.fewest_terms(run, candidates):
         fits |= winner.group.joint({name: fit.rounded() for name, fit in winner.trial.fits.items()}).fits
         for name, population in winner.populations.items():
-            sizes[name] = lengths([replace(x, ratio=_SHARE * x.ratio) for x in population.archive])
+            sizes[name] = lengths([replace(x, ratio=share * x.ratio) for x in population.archive])
     return _Found(fits, panels, sizes)
 
 
 def _least_squares(run: paper._Run) -> _Found:
     starts = {name: [fit] for name, subject in run.subjects.items() if (fit := given_frame(subject)) is not None}
     # The search for frames stops where the largest error is what chance would give.
-    loose = {name: _loosened(subject) for name, subject in run.subjects.items() if name not in starts}
-    for name, population in paper.structure_optimization(replace(run, subjects=loose)).items() if loose else ():
+    loose = {x: _loosened(y, np.sqrt(2 * np.log(len(y.data.pool)))) for x, y in run.subjects.items() if x not in starts}
+    for name, population in _first_search(replace(run, subjects=loose))[1].items() if loose else ():
         starts[name] = [x for x in population.archive if len(x) <= len(shortest(population.archive)) + 3]
     tasks = [(subject, starts[name], [run.seed, 2, i]) for i, (name, subject) in enumerate(run.subjects.items())]
     fits, statistics = {}, {}
@@ -186,9 +200,9 @@ def _least_squares(run: paper._Run) -> _Found:
     return _Found(fits, statistics=statistics)
 
 
-def _loosened(subject: Subject) -> Subject:
+def _loosened(subject: Subject, factor: float) -> Subject:
     pool = subject.data.pool
-    wider = replace(pool, tolerance=pool.tolerance * np.sqrt(2 * np.log(len(pool))))
+    wider = replace(pool, tolerance=pool.tolerance * factor)
     return replace(subject, data=replace(subject.data, pool=wider))
 
 

@@ -129,7 +129,9 @@ def _lines(part: Part) -> dict[str, Indices]:
     """The isobars, isotherms and the like on which the rows lie."""
     axes = {*part.inputs, *(("T", "p") if len(part.inputs) == 2 else ())} & set(part.states)
     found = {name: grid.levels(part.states[name]) for name in sorted(axes) if np.isfinite(part.states[name]).all()}
-    return {name: line for name, line in found.items() if line is not None}
+    # With one input, a few narrow groups of rows are just that.
+    least = _FEWEST_LINES if len(part.inputs) == 1 else 0
+    return {name: line for name, line in found.items() if line is not None and line.max() + 1 >= least}
 
 
 def refuse_thin(part: Part) -> None:

@@ -168,6 +168,8 @@ def _file(path: Path, name: str, hints: Hints) -> Table:
     assumed = [*sheet.assumed, *["commas are decimal signs"] * (sign == ",")]
     assumed += [f"{listed(titles)} left out: above the header"] if len(titles) else []
     good = ~np.any(list(junk.values()), axis=0)
+    if source is not None and "x" not in columns and len(unknown := lines[(phase == "") & good]):
+        notes.append(f"the phase is not understood on {listed(unknown)}")
     for key, column in columns.items():
         if len(missing := lines[np.isnan(column.values) & good]) and key != "x":
             notes.append(f"{key} is missing on {listed(missing)}")
