@@ -31,7 +31,7 @@ void {name}_each(size_t n, const double *p, const double *h, double *out)
 """
 
 
-def random_states(result: EquationSet) -> dict[str, Array]:
+def random_states(result: EquationSet, count: int = STATES) -> dict[str, Array]:
     assert result._phases
     strips = next(x.range for x in result._phases.surfaces if x.function.inputs == ("p", "h"))
     ends: dict[str, list[float]] = {"p": [], "h": []}
@@ -39,9 +39,9 @@ def random_states(result: EquationSet) -> dict[str, Array]:
         ends[strip.along] += strip.knots
         ends[strip.across] += [*strip.low, *strip.high]
     random = np.random.default_rng(0)
-    p = np.exp(random.uniform(np.log(min(ends["p"])), np.log(max(ends["p"])), 3 * STATES))
-    h = random.uniform(min(ends["h"]), max(ends["h"]), 3 * STATES)
-    keep = np.flatnonzero(np.isfinite(result.T(p=p, h=h, outside="nan")))[:STATES]
+    p = np.exp(random.uniform(np.log(min(ends["p"])), np.log(max(ends["p"])), 3 * count))
+    h = random.uniform(min(ends["h"]), max(ends["h"]), 3 * count)
+    keep = np.flatnonzero(np.isfinite(result.T(p=p, h=h, outside="nan")))[:count]
     true = reference_eos.get(result._record["reference"]["name"]).state(p=p[keep], h=h[keep], outside="nan")
     return {name: getattr(true, name)[np.isfinite(true.T)] for name in ("p", "h", "T", "rho", "cp")}
 

@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from fitting.errors import InputError
 from fitting.process.fluid import Fluid, Point
 from fitting.process.transient import Stopped, parameter
 
@@ -44,7 +45,10 @@ class Node(NamedTuple):
 
 def start(fluid: Fluid, name: str, V: float, p: float, h: float) -> Node | None:
     point = fluid.point(p, h)
-    return point and Node(name, V / point.v, h * V / point.v, V, p, point)
+    node = point and Node(name, V / point.v, h * V / point.v, V, p, point)
+    if node and not node.point.v_p < 0:
+        raise InputError(str(_refusal(fluid, node, p, h)).replace("reaches", "starts at"))
+    return node
 
 
 def _newton(point: Point, v: float, method: Method) -> float:
@@ -63,7 +67,7 @@ def by_rate(fluid: Fluid, method: Method, node: Node, dM: float, dH: float, dV: 
     p = node.p + node.point.pressure_rate(node.M, node.h, dM, dH, dV) + drift(node, method)
     point = fluid.point(p, H / M)
     if point is None or not point.v_p < 0:
-        raise _outside(fluid, node, p, H / M)
+        raise _refusal(fluid, node, p, H / M)
     return Node(node.name, M, H, V, p, point)
 
 
@@ -78,7 +82,7 @@ def by_iteration(fluid: Fluid, method: Method, scale: float, node: Node, dM: flo
     for calls in range(1, int(_ITERATIONS / method.adjustment)):
         if (point := fluid.point(p, H / M)) is None or not point.v_p < 0:
             if abs(p - last) <= 1e-9 * last:
-                raise _outside(fluid, node, p, H / M)
+                raise _refusal(fluid, node, p, H / M)
             low, high = (p, high) if p < last else (low, p)
             p = (p + last) / 2
             continue
@@ -100,7 +104,12 @@ def _balance(node: Node, dM: float, dH: float, dV: float) -> tuple[float, float,
     return node.M + dM, node.H + dH, node.V + dV
 
 
-def _outside(fluid: Fluid, node: Node, p: float, h: float) -> Stopped:
+def _refusal(fluid: Fluid, node: Node, p: float, h: float) -> Stopped:
+    if fluid.point(p, h):
+        return Stopped(
+            f"{node.name} reaches p = {p:.6g} Pa and h = {h:.6g} J/kg, where v of {fluid.name} does not fall with p; "
+            "a liquid is too stiff for that set, so derive one with tighter tolerances of v"
+        )
     return Stopped(
         f"{node.name} leaves the range of {fluid.name} at p = {p:.6g} Pa and h = {h:.6g} J/kg; "
         "shorten the step if the run has become unstable, or use a set with a wider range"

@@ -11,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
+from fitting.errors import InputError
 from fitting.process import pressurizer, two_node
 from fitting.process.fluid import Fluid
 from fitting.process.pressure import Method, by_iteration, start
@@ -122,6 +123,18 @@ def test_a_run_that_cannot_go_on_keeps_its_rows(method: str) -> None:
     assert "node2 leaves the range of narrow" in str(run.stopped) and 8.7e6 < run["p2"][-1] < 9.001e6
     run = two_node.simulate(WATER, TwoNode(step=0.2), method)
     assert "after 0.2 s node1 is empty" in str(run.stopped) and run["t"].tolist() == [0, 0.2]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_liquid_that_swells_under_pressure_is_named(method: str) -> None:
+    def point(p: float, h: float) -> Any:
+        true = WATER.point(p, h)
+        return true and true._replace(v_p=-true.v_p if 9.4e6 < p < 9.8e6 else true.v_p)
+
+    flawed = Fluid("flawed", point, WATER.lines)
+    assert "where v of flawed does not fall with p" in str(two_node.simulate(flawed, FLASHING, method).stopped)
+    with pytest.raises(InputError, match="node1 starts at"):
+        two_node.simulate(flawed, TwoNode(Start(9.5e6)), method)
 
 
 @pytest.fixture(scope="module")
