@@ -35,7 +35,7 @@ class CoolPropFluid(WholeFluid):
         self.blend = state.fluid_param_string("pure") != "true"
         self.critical = Critical(state.T_critical(), state.p_critical(), state.rhomass_critical())
         # Steam tables start at 0 degC, 0.01 K below the triple point, and IAPWS-95 extrapolates that far.
-        # Upper limits are published in whole kelvins, and ranges are often whole degrees Celsius: 455 K admits 182 degC.
+        # Upper limits are published in whole kelvins, but ranges are often whole degrees Celsius: 455 K is 182 degC.
         self.limits = Limits(_ICE_POINT if fluid == "Water" else state.Tmin(), state.Tmax() + 0.15, 0.0, state.pmax())
         self.zero = (
             "u = 0 and s = 0 for the saturated liquid at the triple point"

@@ -17,9 +17,9 @@ def prepare(job: Job) -> None:
 
 
 def derive(job: Job, effort: str, seed: int, workers: int | None, progress: Progress | None) -> Outcome:
-    return (whole_algorithm if job.saturation else algorithm).derive(job, effort, seed, workers, progress)
+    return (whole_algorithm.derive if job.saturation else algorithm.derive)(job, effort, seed, workers, progress)
 
 
 def verify(job: Job, result: EquationSet, seed: int | None = None) -> Outcome:
     """Without a seed, every call meets other states."""
-    return (whole_verification if job.saturation else single_phase).verify(job, result, seed)
+    return (whole_verification.verify if job.saturation else single_phase.verify)(job, result, seed)

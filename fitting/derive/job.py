@@ -64,7 +64,7 @@ class Wanted:
     region: Region
     where: Expr | None = None
     via: tuple[Function, ...] = ()
-    bank: Bank | None = None
+    bank: Bank | None = field(default=None, compare=False)  # a bank equals only itself, but workers get copies
     fixed: tuple[FixedPoint, ...] = ()
 
 

@@ -206,7 +206,7 @@ def _remember(chosen: Indices, key: int, rss: float, found: Indices, keys: Indic
 def _best_exchange(
     W: Array, h: Array, d: Array, c: Array, ceiling: Array, movable: Indices, ridge: float, value: Array
 ) -> tuple[int, int, float]:
-    """The place that leaves, the column that enters and the sum of squares after. Column j must get below ceiling[j]."""
+    """The place that leaves, the column that enters and the sum of squares after. Column j must beat ceiling[j]."""
     n, place, new, best = len(d), -1, -1, np.inf
     for i in movable:
         w, g = W[i], 1.0 / h[i]

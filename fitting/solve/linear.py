@@ -40,7 +40,7 @@ def norms(A: Array) -> Array:
 
 @kernel
 def _gram_schmidt(Qt: Array, R: Array, kept: NDArray[np.int64]) -> int:
-    """Orthonormalise the unit rows of Qt in place, and return their rank. Two passes keep them orthogonal to rounding."""
+    """Orthonormalise the unit rows of Qt in place, and return their rank. Two passes keep them orthogonal."""
     rank, (k, n) = 0, Qt.shape
     for column in range(k):
         q = Qt[rank]

@@ -16,7 +16,7 @@ FLUID_CONSTANTS = ("Tc", "pc", "rhoc", "R")
 
 @dataclass(frozen=True)
 class Shift:
-    """A number of the frame that the search tunes. It starts between `low` and `high`; if they are equal it is fixed."""
+    """A number of the frame that the search tunes. It starts between `low` and `high`, or is fixed if equal."""
 
     name: str
     low: float
