@@ -19,12 +19,10 @@ import typer
 from typer import Argument, Option
 
 from fitting import display
+from fitting.commands import BAD_INPUT, MET, MISSED, OUR_FAULT
 from fitting.documents import bundled, choose, quoted, read_toml
-from fitting.equations.equation_set import EquationSet
 from fitting.equations.file import load
 from fitting.errors import InputError
-
-MET, MISSED, BAD_INPUT, OUR_FAULT = 0, 1, 2, 3
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 Result = Annotated[Path, Argument(metavar="RESULT", help="A result's folder, or its equations.json.")]
@@ -53,38 +51,21 @@ def _top(
     """
 
 
-def _conclude(result: EquationSet, advice: tuple[str, ...]) -> None:
-    display.summary(result, advice)
-    for line in result._record.get("table", {}).get("method", []):
-        display.say(line)
-
-
 @app.command()
 def run(
-    jobs: Annotated[list[str], Argument(metavar="JOB...", help="Job files, or names from `steadyfit list`.")],
+    jobs: Annotated[
+        list[str], Argument(metavar="JOB...", help="Job files, folders of them, or names from `steadyfit list`.")
+    ],
     out: Annotated[Path, Option(metavar="DIR", help="Each result goes to DIR/<name>.")] = Path("out"),
     effort: Annotated[Effort, Option(help="More effort finds shorter equations.")] = Effort.normal,
     seed: Annotated[int, Option(min=0, metavar="N", help="One seed gives the same equations again.")] = 0,
     workers: Annotated[int | None, Option(min=1, metavar="N", help="Cores to use; all if not given.")] = None,
+    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
 ) -> None:
-    """Derive the equations of each job."""
-    from fitting.batch.runner import accept, carry_out
+    """Derive the equations of each job. After an interruption, the same command goes on."""
+    from fitting.commands.run import run_all
 
-    status = MET
-    for number, job in enumerate(accept(jobs, out)):
-        if number:
-            display.say()
-        try:
-            with display.progress(job.name) as progress:
-                outcome = carry_out(job, out, effort.value, seed, workers, progress)
-        except InputError as error:
-            display.say(str(error), "red", error=True)
-            status = BAD_INPUT
-            continue
-        _conclude(outcome.result, outcome.advice)
-        display.say(f"Written to {out / job.name}; open report.html there.")
-        status = max(status, MET if outcome.result.met else MISSED)
-    raise typer.Exit(status)
+    raise typer.Exit(run_all(jobs, out, effort.value, seed, workers, cluster))
 
 
 @app.command()
@@ -158,7 +139,7 @@ def check(
     if (folder / "equations.json").exists():
         raise InputError(f"{folder}: it holds a result, whose report would be replaced; choose another with --out")
     outcome = verify(asked, equations, seed=seed)
-    _conclude(outcome.result, outcome.advice)
+    display.summary(outcome.result, outcome.advice)
     write_check(outcome, folder)
     display.say(f"Written to {folder}; open report.html there.")
     raise typer.Exit(MET if outcome.result.met else MISSED)

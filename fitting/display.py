@@ -87,3 +87,5 @@ def summary(result: EquationSet, advice: Sequence[str]) -> None:
         say(f"{total}; a tolerance is NOT met.", "bold red")
     for line in advice:
         say(f"  {line}")
+    for line in result._record.get("table", {}).get("method", []):
+        say(line)

@@ -8,7 +8,7 @@ from fitting.derive.outcome import Outcome
 from fitting.derive.tables import algorithm, problem
 from fitting.derive.tables import verify as verification
 from fitting.derive.tables.table import TableJob
-from fitting.derive.tasks import Progress
+from fitting.derive.tasks import Workers
 from fitting.equations.equation_set import EquationSet
 
 
@@ -20,10 +20,10 @@ def prepare(job: Job) -> None:
         dispatch.prepare(job)
 
 
-def derive(job: Job, effort: str, seed: int, workers: int | None, progress: Progress | None = None) -> Outcome:
+def derive(job: Job, effort: str, seed: int, workers: Workers) -> Outcome:
     if isinstance(job, TableJob):
-        return algorithm.derive(job, effort, seed, workers, progress)
-    return dispatch.derive(job, effort, seed, workers, progress)
+        return algorithm.derive(job, effort, seed, workers)
+    return dispatch.derive(job, effort, seed, workers)
 
 
 def verify(job: Job, result: EquationSet, seed: int | None = None) -> Outcome:

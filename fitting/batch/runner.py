@@ -2,22 +2,24 @@
 
 import tempfile
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+from fitting.batch.executors import local
 from fitting.batch.folders import check_writable
-from fitting.batch.methods import derive, prepare
+from fitting.batch.methods import derive
+from fitting.batch.saved import SavedWork, publish
 from fitting.derive.job import Job
 from fitting.derive.outcome import Outcome
+from fitting.derive.tasks import Executor, Progress, Workers
 from fitting.documents import choose, quoted
 from fitting.equations.equation_set import EquationSet
 from fitting.equations.file import dumps
 from fitting.errors import InputError
 from fitting.inputs.job import read_job
-from fitting.output.files import write_result
 
 Effort = Literal["quick", "normal", "thorough"]
 Given = str | PathLike[str] | Mapping[str, Any]
@@ -46,39 +48,23 @@ def run(
     if not isinstance(out, str | PathLike | None):
         raise InputError(f"out: {quoted(out)} does not fit; give a folder, or None to write nothing")
     folder = None if out is None else Path(out)
-    (ready,) = accept([job], folder)
-    outcome = carry_out(ready, folder, effort, int(seed), None if workers is None else int(workers))
+    ready = read_job(job)
+    if folder:
+        check_writable(folder / ready.name)
+    outcome = carry_out(ready, folder, effort, int(seed), local(None if workers is None else int(workers)))
+    if folder:
+        SavedWork.of(ready, effort, int(seed), folder).discard()
     if not outcome.result.met:
         warnings.warn("\n".join([f"{ready.name}: a tolerance is NOT met.", *outcome.advice]), stacklevel=2)
     return outcome.result
 
 
-def accept(given: Sequence[Given], out: Path | None) -> list[Job]:
-    """Read and check every job, so that a fault in the last is found before the first has run."""
-    jobs: dict[str, Job] = {}
-    for job in map(read_job, given):
-        # Windows and macOS take two spellings for one folder.
-        if (other := jobs.setdefault(job.name.casefold(), job)) is not job:
-            raise InputError(
-                f"{job.origin}: name: {other.origin} is called {quoted(other.name)} too, "
-                "so one result would replace the other; rename one"
-            )
-        if out is not None:
-            check_writable(out / job.name)
-    for job in jobs.values():
-        prepare(job)
-    return list(jobs.values())
-
-
 def carry_out(
-    job: Job,
-    out: Path | None,
-    effort: str,
-    seed: int,
-    workers: int | None,
-    progress: Callable[[str, float], None] | None = None,
+    job: Job, out: Path | None, effort: str, seed: int, execute: Executor, progress: Progress | None = None
 ) -> Outcome:
-    outcome = derive(job, effort=effort, seed=seed, workers=workers, progress=progress)
+    """Derive and write. The work saved on the way stays, for the caller to discard."""
+    saved = None if out is None else SavedWork.of(job, effort, seed, out)
+    outcome = derive(job, effort, seed, Workers(execute, progress, saved))
     if out is not None:
         _save(outcome, out / job.name)
     return outcome
@@ -86,8 +72,11 @@ def carry_out(
 
 def _save(outcome: Outcome, folder: Path) -> None:
     try:
-        write_result(outcome, folder)
+        publish(outcome, folder)
     except InputError as error:
-        rescued = Path(tempfile.mkdtemp(prefix="steadyfit-")) / "equations.json"
-        rescued.write_text(dumps(outcome.result), encoding="utf-8")
+        try:
+            rescued = Path(tempfile.mkdtemp(prefix="steadyfit-")) / "equations.json"
+            rescued.write_text(dumps(outcome.result), encoding="utf-8")
+        except OSError:
+            raise InputError(f"{error}. The work is saved: make room, and the same command goes on") from None
         raise InputError(f"{error}. The equations are safe in {rescued}") from None

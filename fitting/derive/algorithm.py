@@ -18,7 +18,7 @@ from fitting.derive.outline import strips
 from fitting.derive.problem import Problem, prepare
 from fitting.derive.record import lengths, record
 from fitting.derive.structure import GOAL, Population, Subject, merged, optimize_structure, refitted, shortest
-from fitting.derive.tasks import EFFORTS, Effort, Progress, Workers
+from fitting.derive.tasks import EFFORTS, Effort, Workers
 from fitting.derive.verify import measure, outcome
 from fitting.equations.equation import Equation
 from fitting.equations.equation_set import Chain, EquationSet
@@ -54,14 +54,12 @@ class _Candidate:
         return miss, self.trial.cost, self.group.operations(self.trial.fits), self.trial.ratio
 
 
-def derive(
-    job: Job, effort: str = "normal", seed: int = 0, workers: int | None = None, progress: Progress | None = None
-) -> Outcome:
+def derive(job: Job, effort: str, seed: int, workers: Workers) -> Outcome:
     with threadpool_limits(1):
         problem = prepare(job)
         held = reference_data(problem, np.random.default_rng([seed, 0]))
         subjects = {wanted.name: _subject(job, wanted, held) for wanted in problem.equations}
-        run = _Run(problem, held, subjects, EFFORTS[effort], seed, Workers(workers, progress))
+        run = _Run(problem, held, subjects, EFFORTS[effort], seed, workers)
 
         populations = structure_optimization(run)
         candidates = backward_equations(run, variety_of_forward_equations(run, populations))

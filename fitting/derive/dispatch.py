@@ -4,7 +4,7 @@ from fitting.derive import algorithm, problem
 from fitting.derive import verify as single_phase
 from fitting.derive.job import Job
 from fitting.derive.outcome import Outcome
-from fitting.derive.tasks import Progress
+from fitting.derive.tasks import Workers
 from fitting.derive.whole import algorithm as whole_algorithm
 from fitting.derive.whole import lines
 from fitting.derive.whole import verify as whole_verification
@@ -16,8 +16,8 @@ def prepare(job: Job) -> None:
     (lines.prepare if job.saturation else problem.prepare)(job)
 
 
-def derive(job: Job, effort: str, seed: int, workers: int | None, progress: Progress | None) -> Outcome:
-    return (whole_algorithm.derive if job.saturation else algorithm.derive)(job, effort, seed, workers, progress)
+def derive(job: Job, effort: str, seed: int, workers: Workers) -> Outcome:
+    return (whole_algorithm.derive if job.saturation else algorithm.derive)(job, effort, seed, workers)
 
 
 def verify(job: Job, result: EquationSet, seed: int | None = None) -> Outcome:

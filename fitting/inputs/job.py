@@ -32,7 +32,11 @@ def read_job(job: str | PathLike[str] | Mapping[str, Any], origin: str = "job") 
     if not isinstance(job, str | PathLike):
         raise InputError(f"{quoted(job)} is not a job; give a bundled job's name, a path or a dict")
     path = locate(job, "runs")
-    document, origin = read_toml(path), str(path) if path == Path(job) else path.name
+    return job_from(read_toml(path), path, str(path) if path == Path(job) else path.name)
+
+
+def job_from(document: Mapping[str, Any], path: Path, origin: str) -> Job:
+    """The content of the file at `path`, or one run of its sweep."""
     with place(origin):
         return _job(document, path.stem, origin, path.parent)
 
@@ -89,6 +93,8 @@ def table_of(path: Path) -> Table:
 
 def _job(document: Mapping[str, Any], default_name: str, origin: str, folder: Path | None) -> Job:
     source = _as_json(document)
+    if "sweep" in source:
+        raise InputError("sweep: one job is needed here; drop the table, or run the sweep with `steadyfit run`")
     table = validated(JobTable, source)
     with place("name"):
         name = check_name(default_name if table.name is None else table.name)

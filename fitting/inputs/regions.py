@@ -1,6 +1,7 @@
 """The `region` tables of a job."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, Literal
 
@@ -56,7 +57,7 @@ def read_region(table: Mapping[str, Any], reference: Source, path: str) -> Regio
         if key in UNITS or key in columns:
             with place(f"{path}.{key}"):
                 require(reference, [key])
-                bounds.append((key, *read_ends(value, key, columns)))
+                bounds.append((key, *read_ends(_unreduced(value, key, reference), key, columns)))
         elif key not in ("phase", "where", "part"):
             raise unknown_key(path, key, ["phase", "where", "part", *(columns or UNITS)])
     with place(f"{path}.phase"):
@@ -64,6 +65,18 @@ def read_region(table: Mapping[str, Any], reference: Source, path: str) -> Regio
     with place(f"{path}.part"):
         part = _part(table.get("part"), reference)
     return Region(phase, tuple(sorted(bounds)), read_where(table.get("where"), reference, f"{path}.where"), part)
+
+
+def _unreduced(given: Any, name: str, reference: Source) -> Any:
+    """Bounds such as "0.6 pc" or "1.1 Tc" in SI. They let one region serve a sweep over fluids."""
+    if isinstance(given, list):
+        return [_unreduced(x, name, reference) for x in given]
+    if isinstance(given, dict):
+        return {key: _unreduced(x, name, reference) for key, x in given.items()}
+    match = re.fullmatch(rf"\s*(\d{{1,9}}(?:\.\d{{1,20}})?) *{name}c\s*", given) if isinstance(given, str) else None
+    if match and name in ("T", "p") and isinstance(reference, Reference):
+        return f"{float(match[1]) * getattr(reference.critical, name)!r} {UNITS[name]}"
+    return given
 
 
 def read_ends(given: Any, name: str, columns: Mapping[str, str] | None = None) -> tuple[float, float]:

@@ -25,7 +25,7 @@ def coefficients(result: EquationSet) -> str:
             error = [errors[i - 1] if i <= len(errors) else ""] * bool(statistics)
             rows.append([x.name, str(x.function), i, coefficient, show(term), *frame, *error])
     header = ["equation", "function", "i", "coefficient", "term", "variables", "result", "part", "where"]
-    return _csv(header + ["standard_error"] * bool(statistics), rows)
+    return csv_text(header + ["standard_error"] * bool(statistics), rows)
 
 
 def errors(result: EquationSet) -> str:
@@ -43,14 +43,14 @@ def errors(result: EquationSet) -> str:
         ]
         for x in result._errors
     )
-    return _csv(["name", "kind", "property", "unit", "met", *_NUMBERS, *_STATE], rows)
+    return csv_text(["name", "kind", "property", "unit", "met", *_NUMBERS, *_STATE], rows)
 
 
 def columns(values: Mapping[str, Array]) -> str:
-    return _csv(list(values), zip(*(x.tolist() for x in values.values()), strict=True))
+    return csv_text(list(values), zip(*(x.tolist() for x in values.values()), strict=True))
 
 
-def _csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([header, *([_cell(x) for x in row] for row in rows)])
     return text.getvalue()

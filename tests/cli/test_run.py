@@ -9,6 +9,7 @@ from CoolProp.CoolProp import PropsSI
 
 import fitting
 from fitting.batch import runner
+from fitting.derive.tasks import in_this_process
 from fitting.inputs.job import read_job
 
 QUICK = ["--effort", "quick", "--workers", "1"]
@@ -68,10 +69,9 @@ def test_a_miss_is_written_and_marked(steadyfit):
     assert "NOT meet" in steadyfit("eval", "out/air", "T", "p=5 bar", "h=360 kJ/kg").err
 
 
-def test_a_fault_in_the_last_job_stops_all_before_any_work(steadyfit):
-    Path("good.toml").write_text(JOB)
+def test_a_faulty_job_is_refused_before_any_work(steadyfit):
     Path("bad.toml").write_text(JOB.replace("air", "hot").replace("400 K", "9000 K"))
-    answer = steadyfit("run", "good.toml", "bad.toml", *QUICK)
+    answer = steadyfit("run", "bad.toml", *QUICK)
     assert (answer.status, answer.out) == (2, "")
     assert answer.err.startswith("bad.toml: ")
     assert not Path("out").exists()
@@ -89,9 +89,9 @@ def test_an_interruption_leaves_no_traceback(steadyfit, monkeypatch):
 
 def test_equations_that_cannot_be_written_are_rescued(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    (tmp_path / "file").touch()
+    (tmp_path / "air").touch()
     with pytest.raises(fitting.InputError, match="safe in") as refusal:
-        runner.carry_out(read_job(tomllib.loads(JOB)), tmp_path / "file", "quick", 0, 1)
+        runner.carry_out(read_job(tomllib.loads(JOB)), tmp_path, "quick", 0, in_this_process)
     assert fitting.load(str(refusal.value).split("safe in ")[1]).met
 
 

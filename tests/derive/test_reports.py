@@ -85,7 +85,7 @@ def test_the_if97_sets_invert_coolprops_if97(name, most, report):
     assert sum(map(len, water._equations)) <= most
 
 
-@pytest.mark.parametrize("folder", sorted((ROOT / "reports").iterdir()), ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", sorted((ROOT / "reports").glob("[!.]*")), ids=lambda folder: folder.name)
 def test_a_result_meets_the_job_that_is_committed(folder):
     document = json.loads((folder / "equations.json").read_text())
     job = tomllib.loads((ROOT / "runs" / f"{folder.name}.toml").read_text())

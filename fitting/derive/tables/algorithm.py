@@ -28,7 +28,7 @@ from fitting.derive.tables.problem import TableProblem, examine
 from fitting.derive.tables.rows import Part, hold_out
 from fitting.derive.tables.table import TableJob
 from fitting.derive.tables.verify import Evidence, outcome
-from fitting.derive.tasks import EFFORTS, Effort, Progress, Workers
+from fitting.derive.tasks import EFFORTS, Effort, Workers
 from fitting.equations.equation import Equation, Mask
 from fitting.equations.equation_set import EquationSet
 from fitting.equations.properties import GIBBS
@@ -49,15 +49,13 @@ class _Found:
     statistics: Mapping[str, Any] = field(default_factory=dict)
 
 
-def derive(
-    job: TableJob, effort: str = "normal", seed: int = 0, workers: int | None = None, progress: Progress | None = None
-) -> Outcome:
+def derive(job: TableJob, effort: str, seed: int, workers: Workers) -> Outcome:
     with threadpool_limits(1):
         problem, rng = examine(job), np.random.default_rng([seed, 0])
         unseen = _held_out(problem, rng)
         # In random order, since the search starts with the leading rows.
         fitted = [x.take(rng.permutation(np.flatnonzero(~y))) for x, y in zip(problem.parts, unseen, strict=True)]
-        run = _run(problem, fitted, EFFORTS[effort], seed, Workers(workers, progress))
+        run = _run(problem, fitted, EFFORTS[effort], seed, workers)
         found = _least_squares(run) if job.measured else _steady(run, problem, fitted, rng)
         equations = tuple(_written(problem, wanted, found.fits) for wanted in job.wanted)
         notes = record(job, seed, effort, found.lengths) | ({"statistics": found.statistics} if job.measured else {})

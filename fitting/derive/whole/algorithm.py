@@ -14,7 +14,7 @@ from fitting.derive.record import lengths, record
 from fitting.derive.regression import MAX_TERMS
 from fitting.derive.sampling import Sample, draw
 from fitting.derive.structure import GOAL, Population, Subject, optimize_structure, refitted, shortest
-from fitting.derive.tasks import EFFORTS, Effort, Progress, Workers
+from fitting.derive.tasks import EFFORTS, Effort, Workers
 from fitting.derive.whole.curves import HASTE, finished, saturation_curves
 from fitting.derive.whole.lines import SIDES, Fluid, prepare
 from fitting.derive.whole.pieces import (
@@ -138,17 +138,10 @@ def _demand(work: _Work, wanted: Wanted, sample: Sample) -> list[Key]:
     return [key for key in work.populations if key[0] == wanted.name and key[1].holds(more).any()]
 
 
-def derive(
-    job: Job, effort: str = "normal", seed: int = 0, workers: int | None = None, progress: Progress | None = None
-) -> Outcome:
+def derive(job: Job, effort: str, seed: int, workers: Workers) -> Outcome:
     with threadpool_limits(1):
-        fluid, pool, steps, rng = (
-            prepare(job),
-            Workers(workers, progress),
-            EFFORTS[effort],
-            np.random.default_rng([seed, 3]),
-        )
-        work = _Work(fluid, steps, seed, pool, saturation_curves(fluid, steps, seed, pool))
+        fluid, steps, rng = prepare(job), EFFORTS[effort], np.random.default_rng([seed, 3])
+        work = _Work(fluid, steps, seed, workers, saturation_curves(fluid, steps, seed, workers))
         if not fluid.chart:
             return outcome(fluid, _assembled(work, effort), [], rng, derived=True)
         sample = draw(fluid.chart, _STATES, rng)

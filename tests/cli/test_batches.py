@@ -1,0 +1,252 @@
+"""Batches, sweeps, interrupted runs and a real Dask cluster on loopback."""
+
+import csv
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import tomllib
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fitting.batch import codec, saved
+from fitting.cli import main
+from fitting.errors import InputError
+from fitting.inputs.job import read_job
+from fitting.inputs.sweep import variants
+
+QUICK = ["--effort", "quick"]
+JOB = """
+name = "gas"
+[reference]
+eos = "CoolProp::Nitrogen"
+[region]
+p = ["1 bar", "10 bar"]
+T = ["300 K", "400 K"]
+[[equation]]
+function = "T(p,h)"
+tolerance = "50 mK"
+"""
+PAIR = JOB + '[[equation]]\nfunction = "T(p,s)"\ntolerance = "50 mK"\n'
+PLANE = "terms = [{ p = [0, 1] }, { h = [1] }]"
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    (folder / "job.toml").write_text(PAIR)
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main(["run", str(folder / "job.toml"), *QUICK, "--workers", "1", "--out", str(folder)])
+    return (folder / "gas" / "equations.json").read_text()
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts Python modules in process groups of their own, and ends them after the test."""
+    started = []
+
+    def launch(*arguments, folder=tmp_path):
+        options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+        environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
+        started.append(subprocess.Popen([sys.executable, "-m", *arguments], cwd=folder, env=environment, **options))
+        return started[-1]
+
+    yield launch
+    for process in started:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+
+
+def tasks(folder):
+    return {file: file.stat().st_mtime_ns for file in folder.glob("out/.work/*/*.npz")}
+
+
+def wait_for(count, folder, process):
+    while len(tasks(folder)) < count:
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.01)
+
+
+def test_a_run_that_is_stopped_again_and_again_ends_in_the_same_file(tmp_path, start, unbroken):
+    (tmp_path / "job.toml").write_text(PAIR)
+    command, before = ["fitting", "run", "job.toml", *QUICK, "--workers", "2"], {}
+    for count, how in ((1, signal.SIGKILL), (5, signal.SIGINT), (10, signal.SIGKILL)):
+        wait_for(count, tmp_path, process := start(*command))
+        # Ctrl-C reaches the whole group. After a kill of the parent alone, the pipe closes only if its workers end too.
+        (os.killpg if how == signal.SIGINT else os.kill)(process.pid, how)
+        assert "Traceback" not in process.communicate(timeout=60)[1]
+        assert process.returncode == (130 if how == signal.SIGINT else -how)
+        assert before.items() <= tasks(tmp_path).items()
+        before = tasks(tmp_path)
+    assert all(name.endswith(".npy") for file in before for name in zipfile.ZipFile(file).namelist())
+    min(before).write_bytes(min(before).read_bytes()[:500])
+    assert start(*command).wait() == 0
+    assert (tmp_path / "out" / "gas" / "equations.json").read_text() == unbroken
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["gas"]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def test_a_cluster_gives_the_same_file_though_a_worker_is_killed(tmp_path, start, unbroken):
+    from distributed import Client
+
+    (tmp_path / "job.toml").write_text(PAIR)
+    (elsewhere := tmp_path / "elsewhere").mkdir()
+    address = f"tcp://127.0.0.1:{free_port()}"
+    private = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    start("dask", "scheduler", "--host", address, *private, folder=elsewhere)
+    worker = ["dask", "worker", address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", *private]
+    doomed, _ = start(*worker, folder=elsewhere), start(*worker, folder=elsewhere)
+    with Client(address, timeout=60, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=60)
+    wait_for(2, tmp_path, run := start("fitting", "run", "job.toml", *QUICK, "--cluster", address))
+    os.killpg(doomed.pid, signal.SIGKILL)
+    assert run.wait(timeout=300) == 0
+    assert (tmp_path / "out" / "gas" / "equations.json").read_text() == unbroken
+
+
+def test_an_address_that_does_not_answer_is_refused(steadyfit, monkeypatch):
+    monkeypatch.setattr("fitting.batch.executors._PATIENCE", 0.5)
+    for address in (f"127.0.0.1:{free_port()}", "nonsense://"):
+        answer = steadyfit("run", "steam-turbine", "--cluster", address)
+        assert answer.status == 2
+        assert "no Dask scheduler answers" in answer.err
+
+
+def test_a_folder_with_a_sweep_and_a_faulty_job(steadyfit):
+    Path("jobs").mkdir()
+    Path("jobs/plane.toml").write_text(PLANE)
+    Path("jobs/a.toml").write_text(JOB.replace('"gas"', '"=<b>"'))
+    sweep = '[sweep]\ntolerance."T(p,h)" = ["1 mK", "1 K"]\nbank."T(p,h)" = ["plane.toml", "auto"]\n'
+    Path("jobs/b.toml").write_text(JOB + sweep)
+    answer = steadyfit("run", "jobs", *QUICK, "--workers", "1")
+    rows = list(csv.DictReader(Path("out/comparison.csv").read_text().splitlines()))
+    assert answer.status == 2
+    assert [(row["run"], row["problem"], row["status"]) for row in rows] == [
+        ("'=<b>", "1", "failed"),
+        ("gas-tol1-bank1", "2", "missed"),
+        ("gas-tol1-bank2", "2", "met"),
+        ("gas-tol2-bank1", "3", "met"),
+        ("gas-tol2-bank2", "3", "met"),
+    ]
+    assert [row["shortest"] for row in rows[:3]] == ["", "", "yes"]
+    (winner,) = (row for row in rows[3:] if row["shortest"])
+    assert int(winner["terms"]) == min(int(row["terms"]) for row in rows[3:])
+    assert "<b>" not in Path("out/comparison.html").read_text()
+    assert steadyfit("check", "out/gas-tol2-bank1").status == 0
+
+
+def test_a_good_result_survives_a_full_disk_and_a_miss(steadyfit, monkeypatch):
+    Path("plane.toml").write_text(PLANE)
+    command, result = ["run", "job.toml", *QUICK, "--workers", "1"], Path("out/gas/equations.json")
+    Path("job.toml").write_text(JOB.replace("50 mK", "1 K") + 'bank = "plane.toml"')
+    assert steadyfit(*command).status == 0
+    good, write_bytes = result.read_text(), Path.write_bytes
+
+    Path("job.toml").write_text(JOB.replace("50 mK", "1 mK") + 'bank = "plane.toml"')
+    for fragment in ("3-0.npz", "report.html"):
+
+        def full(path, content, fragment=fragment):
+            if fragment in path.name:
+                raise OSError(28, "No space left on device")
+            return write_bytes(path, content)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Path, "write_bytes", full)
+            patch.setattr("tempfile.tempdir", str(Path.cwd()))
+            answer = steadyfit(*command)
+        assert (answer.status, result.read_text()) == (2, good)
+        assert "No space left" in answer.err
+        assert tasks(Path())
+    assert steadyfit(*command).status == 1
+    assert json.loads(result.read_text())["met"] is False
+    assert Path("out/gas/last-met/equations.json").read_text() == good
+
+
+def test_two_runs_into_one_folder_leave_one_whole_result(tmp_path, start):
+    (tmp_path / "job.toml").write_text(JOB)
+    runs = [start("fitting", "run", "job.toml", *QUICK, "--workers", "1", "--seed", seed) for seed in "12"]
+    assert [run.wait() for run in runs] == [0, 0]
+    folder = tmp_path / "out" / "gas"
+    (equation,) = json.loads((folder / "equations.json").read_text())["equations"]
+    table = list(csv.DictReader((folder / "coefficients.csv").read_text().splitlines()))
+    assert [float(row["coefficient"]) for row in table] == [term["coefficient"] for term in equation["terms"]]
+    assert len(list(folder.iterdir())) == 4
+
+
+def test_any_change_gets_work_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def folder(job=JOB + 'bank = "plane.toml"', bank=PLANE, effort="quick", seed=0):
+        Path("job.toml").write_text(job)
+        Path("plane.toml").write_text(bank)
+        return saved.SavedWork.of(read_job("job.toml"), effort, seed, tmp_path).folder
+
+    def table(last):
+        Path("t.csv").write_text(
+            "T (K),p (Pa)\n" + "".join(f"{300 + i},{i * i + 1}\n" for i in range(20)) + f"320,{last}\n"
+        )
+        return folder('[reference]\ntable = "t.csv"\n[[equation]]\nfunction = "p(T)"\ntolerance = "1 Pa"')
+
+    assert folder() == folder()
+    changed = [
+        folder(),
+        folder(JOB),
+        folder(bank=PLANE.replace("[1]", "[1, 2]")),
+        folder(effort="normal"),
+        folder(seed=1),
+    ]
+    changed += [table(401), table(402)]
+    monkeypatch.setattr(saved, "code_version", lambda: "another")
+    assert len({*changed, folder()}) == 8
+
+
+leaves = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text(max_size=5)
+values = st.recursive(
+    leaves, lambda x: st.lists(x) | st.lists(x).map(tuple) | st.dictionaries(st.text(max_size=3), x), max_leaves=12
+)
+
+
+@given(values)
+def test_saved_values_come_back_as_they_were(value):
+    assert repr(codec.decode(codec.encode(value))) == repr(value)
+
+
+def test_a_saved_file_cannot_name_a_foreign_class(tmp_path):
+    layout = json.dumps([[0], [["subprocess:Popen", [["args", "true"]]]]]).encode()
+    np.savez(tmp_path / "1-0.npz", layout=np.frombuffer(layout, np.uint8))
+    with pytest.raises(ValueError, match="not one of our values"):
+        codec.decode((tmp_path / "1-0.npz").read_bytes())
+    assert saved.SavedWork(tmp_path).load("1-0") is None
+
+
+@given(
+    st.dictionaries(
+        st.sampled_from(["eos", "seed", "bank", "tolerance", "x"]), values | st.fixed_dictionaries({"T(p,h)": values})
+    )
+)
+def test_any_sweep_gives_jobs_or_our_own_error(sweep):
+    try:
+        found = variants(tomllib.loads(JOB) | {"sweep": sweep}, "job")
+    except InputError as error:
+        assert str(error).startswith("sweep")
+    else:
+        assert all("sweep" not in x.document and x.document["name"].startswith("gas") for x in found)
+
+
+def test_reduced_bounds_follow_the_fluid():
+    job = read_job(tomllib.loads(JOB.replace('"10 bar"', '"0.5 pc"').replace('"400 K"', '"3 Tc"')))
+    assert [high for _, _, high in job.region.bounds] == pytest.approx([3 * 126.192, 0.5 * 3.3958e6], rel=1e-5)
