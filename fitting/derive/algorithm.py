@@ -31,7 +31,9 @@ _ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
-class _Run:
+class Derivation:
+    """What every step needs: the checks with their states, the equations to search for, and the means."""
+
     problem: Problem
     held: Sequence[Held]
     subjects: Mapping[str, Subject]
@@ -59,7 +61,7 @@ def derive(job: Job, effort: str, seed: int, workers: Workers) -> Outcome:
         problem = prepare(job)
         held = reference_data(problem, np.random.default_rng([seed, 0]))
         subjects = {wanted.name: _subject(job, wanted, held) for wanted in problem.equations}
-        run = _Run(problem, held, subjects, EFFORTS[effort], seed, workers)
+        run = Derivation(problem, held, subjects, EFFORTS[effort], seed, workers)
 
         populations = structure_optimization(run)
         candidates = backward_equations(run, variety_of_forward_equations(run, populations))
@@ -77,7 +79,7 @@ def _misses(population: Population) -> bool:
     return GOAL < min((fit.ratio for fit in population.archive), default=0.0) < 10
 
 
-def structure_optimization(run: _Run) -> Populations:
+def structure_optimization(run: Derivation) -> Populations:
     """Search for every equation on the reference's data. Backward ones find their frames here, their terms later."""
     effort, populations = run.effort, dict.fromkeys(run.subjects, Population())
     # Without forward equations there is no variety to go through, and its time goes to this search.
@@ -111,7 +113,7 @@ def _variety(archive: Sequence[Fit], count: int) -> list[Fit]:
     return [good[i] for i in np.argsort(place, kind="stable")[:count]]
 
 
-def variety_of_forward_equations(run: _Run, populations: Populations) -> list[tuple[dict[str, Fit], Populations]]:
+def variety_of_forward_equations(run: Derivation, populations: Populations) -> list[tuple[dict[str, Fit], Populations]]:
     """For each group of linked equations, some choices of those forward equations that others are held against."""
     choices = []
     for names in linked(run.problem):
@@ -157,7 +159,7 @@ def _set_for(
 
 
 def backward_equations(
-    run: _Run, choices: Sequence[tuple[Mapping[str, Fit], Populations]], stage: int = 2
+    run: Derivation, choices: Sequence[tuple[Mapping[str, Fit], Populations]], stage: int = 2
 ) -> list[_Candidate]:
     tasks = []
     for number, (forward, populations) in enumerate(choices):
@@ -169,7 +171,7 @@ def backward_equations(
     return run.workers.run("backward equations and simultaneous approximation", span, _set_for, tasks)
 
 
-def fewest_terms(run: _Run, candidates: Sequence[_Candidate]) -> list[_Candidate]:
+def fewest_terms(run: Derivation, candidates: Sequence[_Candidate]) -> list[_Candidate]:
     """The winner of each group. The joint fit has bent the forward equations towards their backward ones, so the best
     sets first get another search from there."""
     groups = [
@@ -190,7 +192,7 @@ def fewest_terms(run: _Run, candidates: Sequence[_Candidate]) -> list[_Candidate
     ]
 
 
-def _written(run: _Run, wanted: Wanted, fits: Model, fit: Fit) -> Equation:
+def _written(run: Derivation, wanted: Wanted, fits: Model, fit: Fit) -> Equation:
     own = next(x for x in run.held if x.check.cell is wanted and x.check.kind in ("state", "consistency"))
     check, job = own.check, run.problem.job
     piece = own.sample if len(check.siblings) > 1 or wanted.where else None
@@ -204,7 +206,7 @@ def _written(run: _Run, wanted: Wanted, fits: Model, fit: Fit) -> Equation:
     return replace(equation, where=wanted.where, part=part if len(regions) > 1 else None, range=range_)
 
 
-def verification(run: _Run, winners: Sequence[_Candidate], effort: str) -> Outcome:
+def verification(run: Derivation, winners: Sequence[_Candidate], effort: str) -> Outcome:
     """Fit the true peaks, write the equations out, and measure them at states that no fit has seen."""
     problem, job, states = run.problem, run.problem.job, run.effort.states
     tasks = [(problem, x.group, x.trial, states // 2, [run.seed, 4, i]) for i, x in enumerate(winners)]

@@ -100,7 +100,7 @@ def _refuse(job: Job, check: Check, region: Chart, sample: Sample) -> None:
         raise InputError(f"the tolerance of {check.output} is 0 in part of the region; give a positive value")
     if not cell.via:
         _refuse_pair(cell, states)
-    _refuse_loose_forward(job, check)
+    refuse_loose_forward(job, check)
 
 
 def _refuse_pair(cell: Wanted, states: States) -> None:
@@ -122,7 +122,7 @@ def _refuse_pair(cell: Wanted, states: States) -> None:
         )
 
 
-def _refuse_loose_forward(job: Job, check: Check) -> None:
+def refuse_loose_forward(job: Job, check: Check) -> None:
     cell = check.cell
     if is_forward(cell):
         return

@@ -44,7 +44,7 @@ class _AsChosen:
         return {name: self._each(state, [x[name] for x in found]) for name in found[0]}
 
 
-def _counterpart(job: Job, wanted: Wanted, result: EquationSet) -> Evaluates:
+def counterpart(job: Job, wanted: Wanted, result: EquationSet) -> Evaluates:
     pieces = [x for x in result._equations if x.function.same_as(wanted.function)]
     named = [x for x in pieces if x.name == wanted.name]
     asked = [(x.name, x.where) for x in job.wanted if x.function.same_as(wanted.function) and not x.via]
@@ -67,7 +67,7 @@ def _up(value: float) -> float:
     return float(f"{math.ceil(1.001 * value * 10.0**digits)}e{-digits}")
 
 
-def _error_map(findings: Sequence[Finding], shown: Sequence[str] = _SHOWN) -> ErrorMap:
+def error_map(findings: Sequence[Finding], shown: Sequence[str] = _SHOWN) -> ErrorMap:
     """All findings of one name as one."""
     check = findings[0].check
     states = {name: np.concatenate([x.sample.states[name] for x in findings]) for name in shown}
@@ -146,7 +146,7 @@ def concluded(
     job: Job, result: EquationSet, groups: Sequence[Sequence[Finding]], outlines: Sequence[States], derived: bool
 ) -> Outcome:
     """Each group of findings makes one row of the result's errors. Only what was `derived` here gets remedies."""
-    reference, maps = job.reference, [_error_map(some) for some in groups]
+    reference, maps = job.reference, [error_map(some) for some in groups]
     advice = [
         f"{_miss(x)}. Try: {_remedies(job, some[0].check, x)}." if derived else f"{_miss(x)}."
         for some, x in zip(groups, maps, strict=True)
@@ -168,7 +168,7 @@ def outcome(problem: Problem, result: EquationSet, findings: Sequence[Finding], 
 def measure(
     problem: Problem, result: EquationSet, checks: Sequence[Check], states: int, seed: list[int] | None
 ) -> list[Finding]:
-    model = {wanted.name: _counterpart(problem.job, wanted, result) for wanted in problem.equations}
+    model = {wanted.name: counterpart(problem.job, wanted, result) for wanted in problem.equations}
     return survey(problem, checks, model, states, np.random.default_rng(seed))
 
 

@@ -94,7 +94,7 @@ def _scaled(tolerance: Tolerance, share: float) -> Tolerance:
     return tuple(replace(x, absolute=share * x.absolute, relative=share * x.relative) for x in tolerance)
 
 
-def _run(problem: TableProblem, parts: Sequence[Part], effort: Effort, seed: int, workers: Workers) -> paper._Run:
+def _run(problem: TableProblem, parts: Sequence[Part], effort: Effort, seed: int, workers: Workers) -> paper.Derivation:
     """The work on these rows. Only the poles of terms are kept out of the whole range."""
     job = problem.job
     # Measurements get their weights below, because a band cannot hold one for each row.
@@ -109,7 +109,7 @@ def _run(problem: TableProblem, parts: Sequence[Part], effort: Effort, seed: int
             data = replace(data, pool=replace(data.pool, tolerance=limits))
         haste = float(job.minimise == "operations")
         subjects[wanted.name] = Subject(wanted.function, data, _frames(job, wanted, data.pool), haste)
-    return paper._Run(Problem(job, {}, tuple(x.check for x in held)), held, subjects, effort, seed, workers)
+    return paper.Derivation(Problem(job, {}, tuple(x.check for x in held)), held, subjects, effort, seed, workers)
 
 
 def _own(parts: Sequence[Part], wanted: Wanted) -> list[Part]:
@@ -140,7 +140,7 @@ def _go_on(subject: Subject, start: Population, rounds: int, seed: list[int]) ->
     return found if found.archive else start
 
 
-def _first_search(run: paper._Run, tries: int = 4) -> tuple[paper._Run, paper.Populations]:
+def _first_search(run: paper.Derivation, tries: int = 4) -> tuple[paper.Derivation, paper.Populations]:
     """Far below the rows' scatter, every equation that is long enough cancels its digits away. The job is then missed,
     and a looser aim still gives the user the best that can be had."""
     try:
@@ -153,7 +153,7 @@ def _first_search(run: paper._Run, tries: int = 4) -> tuple[paper._Run, paper.Po
     return _first_search(replace(run, held=held, subjects=subjects), tries - 1)
 
 
-def _steady(run: paper._Run, problem: TableProblem, fitted: Sequence[Part], rng: np.random.Generator) -> _Found:
+def _steady(run: paper.Derivation, problem: TableProblem, fitted: Sequence[Part], rng: np.random.Generator) -> _Found:
     run, populations = _first_search(run)
     tasks = [(x, populations[name], [run.seed, 6, i]) for i, (name, x) in enumerate(run.subjects.items())]
     panels = dict(zip(run.subjects, run.workers.run("artificial data", (0.6, 0.6), panel, tasks), strict=True))
@@ -178,7 +178,7 @@ def _steady(run: paper._Run, problem: TableProblem, fitted: Sequence[Part], rng:
     return _Found(fits, panels, sizes)
 
 
-def _least_squares(run: paper._Run) -> _Found:
+def _least_squares(run: paper.Derivation) -> _Found:
     starts = {name: [fit] for name, subject in run.subjects.items() if (fit := given_frame(subject)) is not None}
     # The search for frames stops where the largest error is what chance would give.
     loose = {x: _loosened(y, np.sqrt(2 * np.log(len(y.data.pool)))) for x, y in run.subjects.items() if x not in starts}

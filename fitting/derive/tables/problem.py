@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitting.derive.checks import Check, checks_of
-from fitting.derive.problem import _refuse_loose_forward
+from fitting.derive.problem import refuse_loose_forward
 from fitting.derive.tables.cover import depth
 from fitting.derive.tables.rows import Part, part_of, refuse_thin
 from fitting.derive.tables.screen import Screening, screen
@@ -67,7 +67,7 @@ def examine(job: TableJob, fitting: bool = True) -> TableProblem:
             if fitting or not len(part.rows):
                 refuse_thin(part)
             if not job.measured:
-                _refuse_loose_forward(job, check)
+                refuse_loose_forward(job, check)
             for other in parts if fitting else ():
                 _refuse_overlap(part, other)
         parts.append(part)

@@ -14,7 +14,7 @@ from fitting.derive.tables.between import implied, states_between
 from fitting.derive.tables.problem import TableProblem, examine
 from fitting.derive.tables.rows import Part
 from fitting.derive.tables.table import TableJob
-from fitting.derive.verify import _counterpart, _error_map
+from fitting.derive.verify import counterpart, error_map
 from fitting.equations.equation import Mask
 from fitting.equations.equation_set import EquationSet
 from fitting.equations.properties import UNITS
@@ -49,7 +49,7 @@ class Evidence:
 
 def _map(part: Part, check: Check, found: Errors) -> ErrorMap:
     shown = [x for x in dict.fromkeys((*part.inputs, "T", "p", "v", "h", "s")) if x in part.states]
-    return _error_map(
+    return error_map(
         [Finding(check, part.held.sample, found, 0)], [x for x in shown if np.isfinite(part.states[x]).all()]
     )
 
@@ -110,7 +110,7 @@ def _advice(job: TableJob, part: Part, found: ErrorMap, derived: bool) -> str:
 
 def outcome(problem: TableProblem, result: EquationSet, evidence: Evidence | None) -> Outcome:
     job, table = problem.job, problem.job.reference
-    model = {wanted.name: _counterpart(job, wanted, result) for wanted in job.wanted}
+    model = {wanted.name: counterpart(job, wanted, result) for wanted in job.wanted}
     whole = [(x, _map(_as_listed(job, x), x.check, _errors(job, x, model, x.coverage))) for x in problem.parts]
     whole += _stability(problem, model)
     maps = [found for _, found in whole]
