@@ -3,15 +3,17 @@
 import importlib
 import io
 import json
+import math
 from dataclasses import fields, is_dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 
 def encode(value: Any) -> bytes:
     """For numbers, text, arrays, lists, tuples, dicts and our dataclasses. What is shared stays shared."""
-    arrays: dict[str, Any] = {}
+    # One member for all arrays: a task has thousands, and the archive's cost for each would outweigh the rest.
+    data = bytearray()
     nodes: list[Any] = []
     seen: dict[int, int] = {}
 
@@ -20,8 +22,10 @@ def encode(value: Any) -> bytes:
             return item
         if id(item) not in seen:
             if isinstance(item, np.ndarray | np.generic):
-                arrays[name := str(len(arrays))] = item
-                node = ["array" if isinstance(item, np.ndarray) else "scalar", name]
+                order: Literal["C", "F"] = "F" if item.flags.fnc else "C"
+                kind = "array" if isinstance(item, np.ndarray) else "scalar"
+                node = [kind, [item.dtype.str, item.shape, order, len(data)]]
+                data.extend(item.tobytes(order))
             elif type(item) in (list, tuple):
                 node = [type(item).__name__, [visit(x) for x in item]]
             elif isinstance(item, dict):
@@ -34,7 +38,8 @@ def encode(value: Any) -> bytes:
         return [seen[id(item)]]
 
     root, stream = visit(value), io.BytesIO()
-    np.savez(stream, layout=np.frombuffer(json.dumps([root, nodes]).encode(), np.uint8), **arrays)
+    layout = json.dumps([root, nodes]).encode()
+    np.savez(stream, layout=np.frombuffer(layout, np.uint8), data=np.frombuffer(data, np.uint8))
     return stream.getvalue()
 
 
@@ -52,14 +57,16 @@ def decode(content: bytes) -> Any:
     def get(item: Any) -> Any:
         return built[item[0]] if isinstance(item, list) else item
 
-    with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
-        root, nodes = json.loads(arrays["layout"].tobytes())
-        for kind, body in nodes:
-            if kind in ("array", "scalar"):
-                built.append(arrays[body] if kind == "array" else arrays[body][()])
-            elif kind in ("list", "tuple"):
-                built.append((list if kind == "list" else tuple)(map(get, body)))
-            else:
-                members = {get(key): get(x) for key, x in body}
-                built.append(members if kind == "dict" else _class(kind)(**members))
+    with np.load(io.BytesIO(content), allow_pickle=False) as archive:
+        (root, nodes), data = json.loads(archive["layout"].tobytes()), archive["data"]
+    for kind, body in nodes:
+        if kind in ("array", "scalar"):
+            dtype, shape, order, start = body
+            array = np.frombuffer(data, dtype, math.prod(shape), start).reshape(shape, order=order).copy(order)
+            built.append(array if kind == "array" else array[()])
+        elif kind in ("list", "tuple"):
+            built.append((list if kind == "list" else tuple)(map(get, body)))
+        else:
+            members = {get(key): get(x) for key, x in body}
+            built.append(members if kind == "dict" else _class(kind)(**members))
     return get(root)

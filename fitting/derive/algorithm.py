@@ -18,6 +18,7 @@ from fitting.derive.outline import strips
 from fitting.derive.problem import Problem, prepare
 from fitting.derive.record import lengths, record
 from fitting.derive.structure import GOAL, Population, Subject, merged, optimize_structure, refitted, shortest
+from fitting.derive.survey import Finding
 from fitting.derive.tasks import EFFORTS, Effort, Workers
 from fitting.derive.verify import measure, outcome
 from fitting.equations.equation import Equation
@@ -206,20 +207,47 @@ def _written(run: Derivation, wanted: Wanted, fits: Model, fit: Fit) -> Equation
     return replace(equation, where=wanted.where, part=part if len(regions) > 1 else None, range=range_)
 
 
-def verification(run: Derivation, winners: Sequence[_Candidate], effort: str) -> Outcome:
-    """Fit the true peaks, write the equations out, and measure them at states that no fit has seen."""
-    problem, job, states = run.problem, run.problem.job, run.effort.states
-    tasks = [(problem, x.group, x.trial, states // 2, [run.seed, 4, i]) for i, x in enumerate(winners)]
-    trials = run.workers.run("fitting the peaks", (0.88, 0.94), polish, tasks)
-    fits = {name: fit for trial in trials for name, fit in trial.fits.items()}
+def _set_of(run: Derivation, winners: Sequence[_Candidate], effort: str) -> EquationSet:
+    job, fits = run.problem.job, {name: fit for x in winners for name, fit in x.trial.fits.items()}
     sizes = {name: lengths(population.archive) for x in winners for name, population in x.populations.items()}
-    result = EquationSet(
+    return EquationSet(
         job.name,
-        tuple(_written(run, wanted, fits, fits[wanted.name]) for wanted in problem.equations),
+        tuple(_written(run, wanted, fits, fits[wanted.name]) for wanted in run.problem.equations),
         tuple(dict.fromkeys(Chain(wanted.function, wanted.via) for wanted in job.wanted if wanted.via)),
         _record=record(job, run.seed, effort, sizes),
     )
-    regions = [[check for check in problem.checks if check.cell.region == region] for region in problem.charts]
-    surveys = [(problem, result, checks, states, [run.seed, 5, i]) for i, checks in enumerate(regions)]
-    findings = run.workers.run("verification", (0.94, 1.0), measure, surveys)
-    return outcome(problem, result, [finding for some in findings for finding in some], derived=True)
+
+
+def _measured(run: Derivation, result: EquationSet, names: set[str], attempt: int) -> list[Finding]:
+    checks = [check for check in run.problem.checks if check.involved <= names]
+    tasks = [
+        (run.problem, result, here, run.effort.states, [run.seed, 5, i, attempt])
+        for i, region in enumerate(run.problem.charts)
+        if (here := [check for check in checks if check.cell.region == region])
+    ]
+    return [finding for some in run.workers.run("verification", (0.94, 1.0), measure, tasks) for finding in some]
+
+
+def verification(run: Derivation, winners: Sequence[_Candidate], effort: str) -> Outcome:
+    """Fit the true peaks, write the equations out, and measure them at states that no fit has seen. If only that
+    measurement finds a peak too high, the peak joins the data of its group, which goes through these steps again."""
+    polished, findings = list(winners), list[Finding]()
+    missed = {i: list[Finding]() for i in range(len(winners))}
+    for attempt in range(_ATTEMPTS):
+        tasks = [
+            (run.problem, winners[i].group, winners[i].trial, x, run.effort.states // 2, [run.seed, 4, i, attempt])
+            for i, x in missed.items()
+        ]
+        for i, trial in zip(missed, run.workers.run("fitting the peaks", (0.88, 0.94), polish, tasks), strict=True):
+            polished[i] = replace(winners[i], trial=trial)
+        result, names = _set_of(run, polished, effort), {name for i in missed for name in winners[i].populations}
+        findings = [x for x in findings if not x.check.involved <= names] + _measured(run, result, names, attempt)
+        high = [x for x in findings if np.abs(x.errors.ratio).max() > 0.999]
+        missed = {
+            i: earlier + own
+            for i, earlier in missed.items()
+            if polished[i].rank[0] < 1 and (own := [x for x in high if x.check.involved <= set(winners[i].populations)])
+        }
+        if not missed:
+            break
+    return outcome(run.problem, result, findings, derived=True)

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitting.derive.chart import States
+from fitting.derive.checks import Check
 from fitting.derive.fit import Fit
 from fitting.derive.joint import Held, Trial, simultaneous_approximation
 from fitting.derive.problem import Problem
 from fitting.derive.structure import GOAL, shortest
-from fitting.derive.survey import survey
+from fitting.derive.survey import Finding, survey
 from fitting.equations.properties import Function
 from fitting.equations.scheme import operations
 
@@ -31,6 +32,11 @@ class Group:
 
     def joint(self, fits: Mapping[str, Fit], goal: float = GOAL, hopeless: float = np.inf) -> Trial:
         return simultaneous_approximation(fits, self.held, self.guards, goal, hopeless)
+
+    def finished(self, trial: Trial) -> Trial:
+        """With the frames' numbers rounded, unless an equation needs all their digits."""
+        rounded = self.joint({name: fit.rounded() for name, fit in trial.fits.items()})
+        return rounded if rounded.ratio < 1.05 * max(trial.ratio, GOAL) else trial
 
     def operations(self, fits: Mapping[str, Fit]) -> float:
         return sum(operations(fit.equation(name, self.functions[name])) for name, fit in fits.items())
@@ -111,24 +117,38 @@ def assemble(group: Group, tries: int) -> Trial:
     return _shorten(group, trial, tries) if trial.ratio <= GOAL else trial
 
 
-def polish(problem: Problem, group: Group, trial: Trial, states: int, seed: list[int]) -> Trial:
-    """Round the frames; add the true error peaks to the data and fit again, until a survey finds none too high."""
-    rng, group, goal = np.random.default_rng(seed), eased(group), _SAFE - 0.002
+def _with_peaks(group: Group, trial: Trial, findings: Sequence[Finding]) -> tuple[Group, Trial]:
+    """Add the worst states of a survey to the data, and fit again."""
+    held, goal = list(group.held), _SAFE - 0.002
+    for finding in findings:
+        at = next((i for i, one in enumerate(held) if one.check == finding.check), None)
+        size = np.abs(finding.errors.ratio)
+        tops = np.union1d(np.argsort(-size)[:200], np.arange(len(size) - finding.peaks, len(size)))
+        if at is None:
+            held.append(Held(finding.check, finding.sample))
+        else:
+            held[at] = replace(held[at], sample=held[at].sample + finding.sample.take(tops))
+    group = replace(group, held=held)
+    return group, _lengthen(group, group.joint(trial.fits, goal), goal)
+
+
+def polish(
+    problem: Problem, group: Group, trial: Trial, known: Sequence[Finding], states: int, seed: list[int]
+) -> Trial:
+    """Round the frames, and fit the true error peaks: those `known`, and more until a survey finds none too high."""
+    rng, group = np.random.default_rng(seed), eased(group)
     checks = [check for check in problem.checks if check.involved <= set(trial.fits)]
+
+    def ease(check: Check) -> float:
+        return next((one.ease for one in group.held if one.check == check), 1.0)
+
+    findings = known
     for _ in range(6):
-        final = group.joint({name: fit.rounded() for name, fit in trial.fits.items()})
-        held, worst = list(group.held), 0.0
-        for finding in survey(problem, checks, final.fits, states, rng):
-            at = next((i for i, one in enumerate(held) if one.check == finding.check), None)
-            size = np.abs(finding.errors.ratio) / (1.0 if at is None else held[at].ease)
-            worst = max(worst, float(size.max()))
-            tops = np.union1d(np.argsort(-size)[:200], np.arange(len(size) - finding.peaks, len(size)))
-            if at is None:
-                held.append(Held(finding.check, finding.sample))
-            else:
-                held[at] = replace(held[at], sample=held[at].sample + finding.sample.take(tops))
+        if findings:
+            group, trial = _with_peaks(group, trial, findings)
+        final = group.finished(trial)
+        findings = survey(problem, checks, final.fits, states, rng)
+        worst = max((np.abs(x.errors.ratio).max() / ease(x.check) for x in findings), default=0.0)
         if worst <= (_SAFE if final.ratio <= _SAFE else 1.01 * final.ratio):
             break
-        group = replace(group, held=held)
-        trial = _lengthen(group, group.joint(trial.fits, goal), goal)
     return final

@@ -52,7 +52,7 @@ class Fit:
 
     def shifted(self, steps: Array, guard: Mapping[str, Array]) -> "Fit | None":
         """With each shift moved by so many widths; None if that puts a pole into the range."""
-        shifts = self.shifts + steps * self.bank.widths
+        shifts = np.minimum(self.shifts + steps * self.bank.widths, [x.most for x in self.bank.shifts])
         fine = design.defined(self.bank, shifts, self.bank.exponents[self.terms], guard).all()
         return replace(self, shifts=shifts) if fine else None
 

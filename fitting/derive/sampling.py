@@ -82,6 +82,22 @@ def draw(chart: Chart, count: int, rng: np.random.Generator) -> Sample:
     return sample.take(np.flatnonzero(valid))
 
 
+def around_critical_point(chart: Chart, count: int, rng: np.random.Generator) -> Sample:
+    """States at every distance from it, for the sides that come near: errors have peaks of every width there."""
+    critical, places = chart.reference.critical, [np.empty((0, 3))]
+    for index, side in enumerate(chart.sides):
+        at = int(np.abs(side.p - critical.p).argmin())
+        if abs(side.p[at] / critical.p - 1) > 0.01 or not 0.998 * side.cold[at] < critical.T < 1.002 * side.hot[at]:
+            continue
+        isobar = np.c_[np.full(1001, index), np.full(1001, side.knots[at]), np.linspace(0, 1, 1001)]
+        centre = isobar[np.nanargmin(np.abs(chart.at(isobar)["rho"] - critical.rho))]
+        # Each axis has a scale of its own, since the dome's top is flat.
+        moves = rng.choice([-1, 1], (count, 2)) * 10 ** rng.uniform(-4, -0.7, (count, 2))
+        places.append(np.c_[np.full(count, index), (centre[1:] + moves).clip(0, 1)])
+    sample = sample_at(chart, np.vstack(places))
+    return sample.take(np.flatnonzero(sample.valid))
+
+
 def labeller(checks: Sequence[Check], model: Model) -> Labels:
     """For each state, on which side of each cut of these checks it lies. They all have one region."""
     forward = max((check.forward for check in checks), key=len)

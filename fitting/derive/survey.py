@@ -13,7 +13,7 @@ import numpy as np
 from fitting.derive.chart import Chart, subset
 from fitting.derive.checks import SIGNS, Check, Errors, Model, base_states, errors, select
 from fitting.derive.problem import Problem
-from fitting.derive.sampling import Sample, cover, draw, labeller, sample_at, twins
+from fitting.derive.sampling import Sample, around_critical_point, cover, draw, labeller, sample_at, twins
 from fitting.terms.design import Indices
 from fitting.terms.jet import Array
 
@@ -128,7 +128,8 @@ def survey(
     findings = []
     for region, chart in problem.charts.items():
         if here := [check for check in checks if check.cell.region == region and not check.point]:
-            findings += _climb(chart, here, model, cover(chart, draw(chart, count, rng), here, model, rng), rng)
+            sample = draw(chart, count, rng) + around_critical_point(chart, count // 10, rng)
+            findings += _climb(chart, here, model, cover(chart, sample, here, model, rng), rng)
     for check in checks:
         if check.point:
             point = problem.point(check)

@@ -16,11 +16,13 @@ FLUID_CONSTANTS = ("Tc", "pc", "rhoc", "R")
 
 @dataclass(frozen=True)
 class Shift:
-    """A number of the frame that the search tunes. It starts between `low` and `high`, or is fixed if equal."""
+    """A number of the frame that the search tunes. It starts between `low` and `high`, or is fixed if equal, and
+    never rises above `most`."""
 
     name: str
     low: float
     high: float
+    most: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)

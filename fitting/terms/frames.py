@@ -33,6 +33,8 @@ _BENDS = {
 }  # fmt: skip
 _POWERS = {1.0: 6, -1.0: 2, 2.0: 2, 4.0: 2, 0.5: 1, -2.0: 1, -4.0: 0.7, 3.0: 0.5, 8.0: 0.7, 0.25: 0.5, -0.5: 0.5}
 _EXP = 0.0
+# The logarithm of an offset, in spans of the data. Further out a curve is a straight line that only cancels digits.
+_FARTHEST = 5.0
 
 
 @dataclass(frozen=True)
@@ -156,7 +158,7 @@ class Frames:
         scale = _round(np.abs(x).max())
         text, shifts, start = f"{name}/{scale!r}", [], {}
         if bend.startswith("shifted"):
-            shifts, start = [Shift(f"{label}_bend", -3.0, 0.0)], {f"{label}_bend": -1.5}
+            shifts, start = [Shift(f"{label}_bend", -3.0, 0.0, _FARTHEST)], {f"{label}_bend": -1.5}
             text += f" + ({float(np.ptp(x) / scale)!r}*exp({label}_bend) - {float(x.min() / scale)!r})"
         text = _BENDS[bend].format(text)
         return text, evaluate(parse(text), {name: x, **start}), shifts
@@ -201,7 +203,7 @@ class Frames:
             body = "exp(sum)" if frame.power == _EXP else f"sum**{frame.power!r}"
             result = f"{_round(np.abs(self.output).max())!r}*{body}"
             if frame.offset:
-                shifts.append(Shift("offset", -2.0, 1.0))
+                shifts.append(Shift("offset", -2.0, 1.0, _FARTHEST))
                 result += f" + ({float(self.output.min())!r} - {float(np.ptp(self.output))!r}*exp(offset))"
             variables = tuple((label, tidy(parse(text))) for label, (text, _) in zip(labels, built, strict=True))
             exponents = _exponents(*(variable.step for variable in frame.variables))

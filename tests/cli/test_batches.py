@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
 
 from fitting.batch import codec, saved
 from fitting.cli import main
@@ -225,9 +226,17 @@ def test_saved_values_come_back_as_they_were(value):
     assert repr(codec.decode(codec.encode(value))) == repr(value)
 
 
+@given(st.lists(arrays(st.sampled_from(["f8", "i8", "i2", "?"]), array_shapes(min_dims=0, min_side=0)), max_size=3))
+def test_saved_arrays_come_back_as_they_were(some):
+    some += [x.T for x in some]
+    for old, new in zip(some, codec.decode(codec.encode(some)), strict=True):
+        np.testing.assert_array_equal(new, old, strict=True)
+        assert (new.flags.fnc, new.flags.writeable, new.flags.aligned) == (old.flags.fnc, True, True)
+
+
 def test_a_saved_file_cannot_name_a_foreign_class(tmp_path):
     layout = json.dumps([[0], [["subprocess:Popen", [["args", "true"]]]]]).encode()
-    np.savez(tmp_path / "1-0.npz", layout=np.frombuffer(layout, np.uint8))
+    np.savez(tmp_path / "1-0.npz", layout=np.frombuffer(layout, np.uint8), data=np.zeros(0, np.uint8))
     with pytest.raises(ValueError, match="not one of our values"):
         codec.decode((tmp_path / "1-0.npz").read_bytes())
     assert saved.SavedWork(tmp_path).load("1-0") is None

@@ -1,11 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from CoolProp.CoolProp import PropsSI
 
 import fitting
+from fitting.derive.assembly import polish
+from fitting.derive.fit import Fit, tune_shifts
 from fitting.derive.weighting import Data, Regression, correct_weights, supplement_data
 from fitting.equations.file import dumps
 from fitting.terms.design import Rows
+from fitting.terms.expression import Call, Number
+from fitting.terms.frames import Frame, Frames, Variable
 
 REGION = {"phase": "vapour", "p": ["1 bar", "10 bar"], "T": ["320 K", "420 K"]}
 
@@ -49,6 +55,38 @@ def test_a_backward_equation_is_held_against_a_separate_forward_one(true):
     h = fluid.h(T=true["T"], p=true["p"])
     assert 100 < np.abs(h - true["h"]).max() <= 2000
     assert np.abs(fluid.T(p=true["p"], h=h) - true["T"]).max() <= 0.02
+
+
+def test_a_peak_that_only_verification_finds_is_fitted_too(true, monkeypatch):
+    """The equation is spoilt after its first polish, as if that had overlooked a peak."""
+    known = []
+
+    def careless(*task):
+        trial = polish(*task)
+        known.append(len(task[3]))
+        spoilt = {name: replace(fit, coefficients=1.001 * fit.coefficients) for name, fit in trial.fits.items()}
+        return trial if task[3] else replace(trial, fits=spoilt)
+
+    monkeypatch.setattr("fitting.derive.algorithm.polish", careless)
+    fluid = derived({"function": "T(p,h)", "tolerance": "20 mK"})
+    assert known == [0, 1]
+    assert fluid.met
+    assert np.abs(fluid.T(p=true["p"], h=true["h"]) - true["T"]).max() <= 0.02
+
+
+def test_a_frame_that_rounding_would_spoil_keeps_its_digits(true, monkeypatch):
+    monkeypatch.setattr("fitting.derive.fit._rounded", lambda expr: Call("*", (expr, Number(0.0))))
+    fluid = derived({"function": "T(p,h)", "tolerance": "20 mK"})
+    assert np.abs(fluid.T(p=true["p"], h=true["h"]) - true["T"]).max() <= 0.02
+
+
+def test_an_offset_does_not_run_away_where_the_function_is_nearly_linear():
+    x = np.linspace(1, 2, 200)
+    frames, rows = Frames({"p": x}, x, free=True), Rows({"p": x}, x, np.full(200, 1e-3))
+    bank = frames.bank(frame := Frame((Variable(place="plain"),), power=0.0, offset=True))
+    line = np.flatnonzero(np.isin(bank.exponents[:, 0], (0, 1)))
+    fit = tune_shifts(Fit(frame, bank, np.zeros(1), line, np.ones(2)), rows, np.ones(200), {"p": x}, 200)
+    assert 10 < np.exp(fit.shifts[0]) < 1000
 
 
 def test_any_property_of_any_pair(true):

@@ -1,10 +1,12 @@
 import json
+import tomllib
 
 import numpy as np
 import pytest
 
 import fitting
 from fitting.derive.verify import verify
+from fitting.documents import bundled
 from fitting.equations.file import from_document
 from fitting.inputs.job import read_job
 
@@ -47,6 +49,19 @@ def test_the_local_search_finds_the_top_of_a_narrow_peak(published, seed):
     assert not outcome.result.met
     assert found["T(p,h)"].largest == pytest.approx(50, abs=0.12)
     assert found["T(p,h)"].at["p"] == pytest.approx(p, rel=0.005)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_narrow_peak_beside_the_critical_point_is_found(published, seed):
+    """A bump of 1 K on the bubble line, 6 mK below the critical temperature and 1 kJ/kg wide."""
+    document = json.loads(published("if97-backward").read_text())
+    (entry,) = (x for x in document["equations"] if x["name"] == "T3a(p,h)")
+    entry["variables"]["b"] = "exp(-((p - 22062359)/300)**2 - ((h - 2075356)/1000)**2)"
+    entry["terms"].append({"coefficient": 1 / 760, "term": "b"})
+    job = tomllib.loads(bundled("runs")["if97-iapws-form"].read_text())
+    job["equation"] = [x for x in job["equation"] if x["name"] in ("T3a(p,h)", "T3b(p,h)")]
+    found = {row.name: row for row in verify(read_job(job), from_document(document), seed).result._errors}
+    assert found["T3a(p,h)"].largest == pytest.approx(1, abs=0.03)
 
 
 def test_an_equation_that_is_undefined_somewhere_misses(published):

@@ -12,6 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fitting.derive import algorithm as paper
+from fitting.derive.assembly import eased
 from fitting.derive.checks import allowed, base_states
 from fitting.derive.data import all_frames, guard_of, regression_data
 from fitting.derive.fit import Fit
@@ -172,7 +173,7 @@ def _steady(run: paper.Derivation, problem: TableProblem, fitted: Sequence[Part]
     fits, sizes = dict[str, Fit](), {}
     share = float(allowed(held[0].check.tolerance, fitted[0].check.output, fitted[0].states)[0] / fitted[0].allowed[0])
     for winner in paper.fewest_terms(run, candidates):
-        fits |= winner.group.joint({name: fit.rounded() for name, fit in winner.trial.fits.items()}).fits
+        fits |= eased(winner.group).finished(winner.trial).fits
         for name, population in winner.populations.items():
             sizes[name] = lengths([replace(x, ratio=share * x.ratio) for x in population.archive])
     return _Found(fits, panels, sizes)

@@ -11,7 +11,7 @@ from fitting.derive.job import Band, Job, Wanted
 from fitting.derive.outcome import Outcome
 from fitting.derive.outline import border
 from fitting.derive.problem import Problem
-from fitting.derive.sampling import Sample, draw
+from fitting.derive.sampling import Sample, around_critical_point, draw
 from fitting.derive.survey import Finding, survey
 from fitting.derive.verify import STATES, concluded
 from fitting.derive.whole.lines import SIDES, Fluid, prepare, saturated
@@ -146,7 +146,7 @@ def _jumps(
 ) -> Iterator[Finding]:
     assert fluid.chart
     assert result._phases
-    spread = draw(fluid.chart, 8000, rng).states
+    spread, top = draw(fluid.chart, 8000, rng).states, around_critical_point(fluid.chart, 1000, rng).states
     for wanted in fluid.job.wanted:
         surface = next(x for x in result._phases.surfaces if x.function == wanted.function)
         output, given, value = wanted.function.output, wanted.function.inputs[1], _Called(result, wanted.function).value
@@ -162,9 +162,10 @@ def _jumps(
         }
         for name, where in sorted(seams):
             near = subset(spread, np.argsort(np.abs(spread[name] - where))[:400])
-            crossings.append(
-                (near | {name: np.full(400, where)}, name, 1e-9 * (where if name == "p" else surface.band))
-            )
+            # The curves are infinitely steep at the critical pressure, so a wider gap would take that for a jump.
+            gap = 1e-12 * where if name == "p" else 1e-9 * surface.band
+            there = (near, top) if (name, where) == ("p", fluid.critical["p"]) else (near,)
+            crossings += [(x | {name: np.full(len(x["p"]), where)}, name, gap) for x in there]
         states = {key: np.concatenate([at[key] for at, _, _ in crossings]) for key in spread}
         steps = np.concatenate([_step(value, *crossing) for crossing in crossings])
         tolerance = _JUMP * allowed(wanted.tolerances[output], output, states)
