@@ -5,9 +5,15 @@ import io
 import json
 import math
 from dataclasses import fields, is_dataclass
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
+
+
+@cache
+def _members(kind: Any) -> list[str]:
+    return [x.name for x in fields(kind) if x.init]
 
 
 def encode(value: Any) -> bytes:
@@ -31,7 +37,7 @@ def encode(value: Any) -> bytes:
             elif isinstance(item, dict):
                 node = ["dict", [[visit(key), visit(x)] for key, x in item.items()]]
             else:
-                members = [[x.name, visit(getattr(item, x.name))] for x in fields(item) if x.init]
+                members = [[name, visit(getattr(item, name))] for name in _members(item.__class__)]
                 node = [f"{type(item).__module__}:{type(item).__name__}", members]
             seen[id(item)] = len(nodes)
             nodes.append(node)
@@ -43,6 +49,7 @@ def encode(value: Any) -> bytes:
     return stream.getvalue()
 
 
+@cache
 def _class(name: str) -> Any:
     module, _, member = name.partition(":")
     found = getattr(importlib.import_module(module), member) if module.startswith("fitting.") else None

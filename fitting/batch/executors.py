@@ -36,7 +36,8 @@ def _serve(parent: int) -> None:
 
 def _in_processes(count: int | None, function: Callable[..., Any], tasks: Tasks) -> Iterator[tuple[int, Any]]:
     if count == 1 or len(tasks) == 1:
-        return in_this_process(function, tasks)
+        yield from in_this_process(function, tasks)
+        return
     parallel = Parallel(
         n_jobs=count or -1,
         return_as="generator_unordered",
@@ -45,7 +46,7 @@ def _in_processes(count: int | None, function: Callable[..., Any], tasks: Tasks)
         initializer=_serve,
         initargs=(os.getpid(),),
     )
-    return iter(parallel(delayed(alone)(function, *task) for task in tasks.items()))
+    yield from parallel(delayed(alone)(function, *task) for task in tasks.items())
 
 
 def local(count: int | None) -> Executor:

@@ -2,9 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from fitting.batch.folders import check_writable
 from fitting.batch.methods import prepare
@@ -27,7 +28,7 @@ class Run:
     @property
     def problem(self) -> str:
         """The same for runs that differ only in their banks and seeds."""
-        source = self.job.source if self.job else {"refused": self.name}
+        source: Mapping[str, Any] = self.job.source if self.job else {"refused": self.name}
         asked = {key: x for key, x in source.items() if key not in ("name", "description", "banks")}
         asked["equation"] = [{k: x for k, x in table.items() if k != "bank"} for table in asked.get("equation", ())]
         return hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()
@@ -71,7 +72,7 @@ def _read(name: str, seed: int) -> Iterator[Run]:
 def plan(given: Sequence[str], seed: int, out: Path) -> list[Run]:
     """Job files, bundled jobs and folders of job files."""
     check_writable(out)
-    runs, origins = [], {}
+    runs, origins = [], dict[str, str]()
     for run in (run for name in _files(given) for run in _read(name, seed)):
         try:
             if run.job:

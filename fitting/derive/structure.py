@@ -104,6 +104,10 @@ class _Search:
 
     def size(self, parent: Fit) -> int | None:
         if not self.archive:
+            # Under a hopeless tolerance the estimated length cancels its digits away, time after time.
+            self.tries[0] += 1
+            if self.tries[0] > _PATIENCE:
+                return max(self.subject.most >> (self.tries[0] - _PATIENCE), 2)
             return None if self.subject.most == MAX_TERMS else self.subject.most // 2
         leader = min(self.archive, key=self.promise)
         model = parent if np.isfinite(parent.cost) and self.subject.haste else leader

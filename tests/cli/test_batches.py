@@ -19,7 +19,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from fitting.batch import codec, saved
+from fitting.batch.plan import plan
 from fitting.cli import main
+from fitting.documents import bundled
 from fitting.errors import InputError
 from fitting.inputs.job import read_job
 from fitting.inputs.sweep import variants
@@ -148,6 +150,17 @@ def test_a_folder_with_a_sweep_and_a_faulty_job(steadyfit):
     assert int(winner["terms"]) == min(int(row["terms"]) for row in rows[3:])
     assert "<b>" not in Path("out/comparison.html").read_text()
     assert steadyfit("check", "out/gas-tol2-bank1").status == 0
+
+
+def test_two_jobs_of_one_name_do_not_both_run(tmp_path):
+    first, second = plan(["steam-turbine", "steam-turbine"], 0, tmp_path)
+    assert (first.job.name, second.job) == ("steam-turbine", None)
+    assert "rename one" in second.refusal
+
+
+def test_the_bundled_sweep_has_twenty_fluids():
+    found = variants(tomllib.loads(bundled("runs")["working-fluids"].read_text()), "job")
+    assert len({read_job(x.document).reference.name for x in found}) == 20
 
 
 def test_a_good_result_survives_a_full_disk_and_a_miss(steadyfit, monkeypatch):

@@ -62,8 +62,7 @@ def test_eval_reads_and_writes_units(steadyfit, ideal):
         (["new", "R134a", "--out", "ideal.json"], "exists already"),
         (["new", "R134a", "--T", "300 K", "5000 K"], "455"),
         (["run", "steam-turbin"], 'did you mean "steam-turbine"'),
-        (["run", "steam-turbine", "gone.toml"], "gone.toml: no such file"),
-        (["run", "steam-turbine", "steam-turbine"], "rename one"),
+        (["run", "gone.toml"], "gone.toml: no such file"),
         (["run", "steam-turbine", "--out", "ideal.json"], "not a folder"),
     ],
 )

@@ -101,9 +101,10 @@ def test_temperature_never_falls_along_an_isobar(case, true_states):
 def test_nothing_jumps_as_the_pressure_passes_the_critical_one(case):
     fluid, name, *_ = case
     pc, hc = PropsSI("pcrit", name), PropsSI("H", "T", PropsSI("Tcrit", name), "D", PropsSI("rhocrit", name), name)
-    p = min(pc, 0.999 * case[2][1])
+    p = min(float(f"{pc:.11g}"), 0.999 * case[2][1])
     h = hc + np.r_[-np.geomspace(1, 1e5, 300), np.geomspace(1, 1e5, 300)]
-    below, above = ({"p": p * factor, "h": h} for factor in (1 - 1e-9, 1 + 1e-9))
+    # The lines rise as a cube root there, so a wider gap would show their slope and not a jump.
+    below, above = ({"p": p * factor, "h": h} for factor in (1 - 1e-12, 1 + 1e-12))
     assert fluid.T(**below) == pytest.approx(fluid.T(**above), abs=25e-6)
     assert fluid.v(**below) == pytest.approx(fluid.v(**above), rel=1e-6)
     assert fluid.s(**below) == pytest.approx(fluid.s(**above), abs=2e-4)

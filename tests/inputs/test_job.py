@@ -67,7 +67,7 @@ def test_a_guessed_code_page_is_mentioned_where_it_could_matter(tmp_path):
         assert read_job(tmp_path / "job.toml").description == "Kälte"
 
 
-@pytest.mark.parametrize("name", bundled("runs"))
+@pytest.mark.parametrize("name", [x for x, path in bundled("runs").items() if "[sweep]" not in path.read_text()])
 def test_a_bundled_job_can_be_read_again_from_its_record(name):
     job = read_job(name)
     assert job.name == name

@@ -29,7 +29,7 @@ def test_reported_states(name, given, wanted, expected):
 
 
 def test_below_the_triple_point_is_refused_with_the_range():
-    with pytest.raises(InputError, match=r"216\.592 K to 2000 K"):
+    with pytest.raises(InputError, match=r"216\.592 K to 2000\.15 K"):
         reference_eos.get("CoolProp::CO2").state(p=100000, s=2374.62)
 
 

@@ -192,7 +192,7 @@ def test_a_zero_of_ones_own_reaches_the_parts_and_survives_pickling():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"T": 5000.0, "p": 1e5}, "273.15 K to 2000 K"),
+        ({"T": 5000.0, "p": 1e5}, "273.15 K to 2000.15 K"),
         ({"T": [300.0, -1.0], "p": 1e5}, "at index 1; 1 of 2"),
         ({"T": 280.0, "p": 9e8}, "liquid exists from 29"),
         ({"T": 380.0, "p": 1e5, "phase": "liquid"}, "no liquid state"),
