@@ -3,10 +3,12 @@
 usage: python benchmarks/scaling.py measure JOB [EFFORT]             one worker against two, by the clock
        python benchmarks/scaling.py simulate JOB [EFFORT] [FOLDER]   schedules from the CPU time of every task
 
-The simulation keeps the order of the tasks and the wait at the end of each stage, and ignores the network.
+The simulation keeps the order of the tasks and the wait at the end of each stage, and ignores the network. All
+that the main process does, saving and messages included, counts as serial.
 """
 
 import heapq
+import pickle
 import sys
 import time
 from functools import partial
@@ -28,8 +30,8 @@ def measure(name: str, effort: str = "normal") -> None:
 
 
 def timed(function, *arguments):
-    start = time.process_time()
-    return function(*arguments), time.process_time() - start
+    start = time.thread_time()
+    return function(*arguments), time.thread_time() - start
 
 
 def makespan(times: list[float], workers: int) -> float:
@@ -42,16 +44,22 @@ def makespan(times: list[float], workers: int) -> float:
 def simulate(name: str, effort: str = "normal", folder: str | None = None) -> None:
     job, out, stages = read_job(name), folder and Path(folder), []
 
+    waiting, messages = [], []
+
     def execute(function, tasks):
         stages.append((function.__name__, times := {}))
+        since = time.thread_time()
         for number, (result, seconds) in local(None)(partial(timed, function), tasks):
-            times[number] = seconds
+            # Other threads pickle the messages, so their cost is timed on a copy.
+            times[number], answer = seconds, pickle.dumps(result)
+            messages.append(timed(pickle.dumps, tasks[number])[1] + timed(pickle.loads, answer)[1])
+            waiting.append(time.thread_time() - since)
             yield number, result
+            since = time.thread_time()
 
-    start, clock = time.process_time(), time.perf_counter()
+    start, clock = time.thread_time(), time.perf_counter()
     result = carry_out(job, out, effort, 0, execute).result
-    # A stage of one task runs in this process.
-    alone = time.process_time() - start - sum(sum(times.values()) for _, times in stages if len(times) == 1)
+    alone = time.thread_time() - start - sum(waiting) + sum(messages)
     print(f"{result!r}\n{time.perf_counter() - clock:.0f} s by the clock; {alone:.0f} s of CPU outside the tasks")
     for function, times in stages:
         print(

@@ -15,7 +15,7 @@ from fitting.equations.equation import Equation
 from fitting.equations.equation_set import EquationSet, Measured
 from fitting.equations.scheme import operations
 from fitting.output import whole
-from fitting.output.text import OWN, SLOPES, percent, printable, rounded_up, with_unit
+from fitting.output.text import OWN, SLOPES, against_reference, printable, rounded_up, size
 
 
 def say(text: str = "", style: str | None = None, *, error: bool = False) -> None:
@@ -49,9 +49,7 @@ def _errors(row: Measured) -> list[str | Text]:
     share = Text(rounded_up(row.ratio)) if row.met else Text(f"MISSED {rounded_up(row.ratio)}", "bold red")
     if row.kind in SLOPES:
         return [row.kind, "", Text(SLOPES[row.kind][0]) if row.met else Text("MISSED", "bold red")]
-    absolute = row.output in ("T", "h", "s", "u", "g")
-    error = with_unit(rounded_up(row.largest), row.output) if absolute else percent(row.largest_relative)
-    return [row.kind, error, share]
+    return [row.kind, size(row), share]
 
 
 def summary(result: EquationSet, advice: Sequence[str]) -> None:
@@ -65,20 +63,20 @@ def summary(result: EquationSet, advice: Sequence[str]) -> None:
         groups.setdefault(surfaces.get(equation.name, equation.name), []).append(equation)
     for name, pieces in groups.items():
         label = printable(name) + (f" in {len(pieces)} pieces" if len(pieces) > 1 else "")
-        size = [label, str(sum(map(len, pieces))), f"{sum(map(operations, pieces)):.0f}"]
+        head = [label, str(sum(map(len, pieces))), f"{sum(map(operations, pieces)):.0f}"]
         errors = [x for x in result._errors if x.kind in own and set(x.equations) == {y.name for y in pieces}]
         if len(errors) == 1:
-            rows.append([*size, *_errors(errors[0])])
+            rows.append([*head, *_errors(errors[0])])
         else:
             rows += [
-                [*size],
+                [*head],
                 *(["" if x.kind == "stability" else f"  {x.output}", "", "", *_errors(x)] for x in errors),
             ]
     rows += [[printable(x.name), "", "", *_errors(x)] for x in result._errors if x.kind not in own]
     headers = ["equation", "terms", "operations", "check", "largest error", "of tolerance"]
     table(headers, rows, right=["terms", "operations", "largest error", "of tolerance"])
-    if lever := whole.magnification(result):
-        say(f"\n{lever}")
+    for note in filter(None, (whole.magnification(result), against_reference(result))):
+        say(f"\n{note}")
     terms = sum(map(len, result._equations))
     total = f"\n{printable(result.name)}: {terms} term{'s' * (terms != 1)}"
     if result.met:

@@ -65,4 +65,5 @@ def get(name: str) -> Reference:
 
 
 def _nearest(word: str, known: dict[str, str]) -> str:
-    return known[get_close_matches(word[:60], known, n=1, cutoff=0)[0]]
+    longer = sorted(name for name in known if len(word) > 3 and name.startswith(word))
+    return known[min(longer, key=len) if longer else get_close_matches(word[:60], known, n=1, cutoff=0)[0]]

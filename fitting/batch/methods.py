@@ -1,5 +1,6 @@
 """Send each job to the method for its reference: a table, or an equation of state."""
 
+import warnings
 from dataclasses import replace
 
 from fitting.derive import dispatch
@@ -27,6 +28,9 @@ def derive(job: Job, effort: str, seed: int, workers: Workers) -> Outcome:
 
 
 def verify(job: Job, result: EquationSet, seed: int | None = None) -> Outcome:
+    result, before = replace(result, _against_reference=()), result._record.get("reference", {}).get("name")
+    if before not in (None, job.reference.name):
+        warnings.warn(f"{result.name} was derived from {before}, and is now held to {job.reference.name}", stacklevel=2)
     if isinstance(job, TableJob):
         return verification.verify(job, result)
     # The notes on a table would not be true of this check.

@@ -10,7 +10,7 @@ from typing import Any
 from fitting.batch.folders import check_writable
 from fitting.batch.methods import prepare
 from fitting.derive.job import Job
-from fitting.documents import locate, place, quoted, read_toml
+from fitting.documents import bundled, locate, place, quoted, read_toml
 from fitting.errors import InputError
 from fitting.inputs.job import job_from
 from fitting.inputs.sweep import variants
@@ -52,6 +52,8 @@ def _files(given: Sequence[str]) -> Iterator[str]:
 
 def _read(name: str, seed: int) -> Iterator[Run]:
     try:
+        if Path(name).is_dir() and name not in bundled("runs") and not Path(f"{name}.toml").is_file():
+            raise InputError(f"{name}: this folder holds no job; name a job file, or a folder with some")
         path = locate(name, "runs")
         document, origin = read_toml(path), str(path) if path == Path(name) else path.name
         with place(origin):

@@ -31,7 +31,7 @@ def answer(result: EquationSet, output: str, inputs: list[str], unit: str | None
             return str(found.phase) if name == "phase" else _lines(asdict(found))
         value = (getattr(result, name) if name in (*UNITS, *columns) else result[name])(outside=outside, **state)
     except RangeError as error:
-        raise InputError(f"{str(error).split(';')[0]}; derive them for a wider region, or add --extrapolate") from None
+        raise InputError(f"{str(error).rpartition(', or pass')[0]}, or add --extrapolate") from None
     with place("--unit"):
         value = value if unit is None else from_si(value, properties[name], unit, columns)
     return f"{value:.12g} {unit or columns.get(properties[name]) or UNITS[properties[name]]}"

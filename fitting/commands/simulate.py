@@ -45,6 +45,8 @@ def simulate(name: str, parameters: Path | None, equations: Path | None, out: Pa
         system = read_parameters(defaults(), table)
         if system.duration / system.step > MOST_STEPS:
             raise InputError(f"step: it would take over {MOST_STEPS:,} steps; lengthen it, or shorten the duration")
+        if system.step > system.duration:
+            raise InputError(f"step: it is longer than the duration of {system.duration:g} s; shorten it")
         runs = {method: run(fluid, system, method) for method in METHODS}
     for method, found in runs.items():
         more = {

@@ -158,10 +158,18 @@ def concluded(
     return Outcome(verified, tuple(maps), tuple(outlines), _dome(reference), tuple(advice))
 
 
+def _against_reference(problem: Problem, result: EquationSet) -> tuple[Measured, ...]:
+    """What a user sees who takes h or s from elsewhere. No tolerance applies."""
+    held = [x for x in problem.checks if x.forward and x.kind in ("consistency", "chain") and not x.seam]
+    findings = measure(problem, result, [x.without_forward() for x in held], STATES, [0, 8])
+    return tuple(error_map([finding]).measured for finding in findings)
+
+
 def outcome(problem: Problem, result: EquationSet, findings: Sequence[Finding], derived: bool) -> Outcome:
     names = [check.name for wanted in problem.job.wanted for check in problem.checks if check.cell is wanted]
     groups = [some for name in dict.fromkeys(names) if (some := [x for x in findings if x.check.name == name])]
     outlines = [border(chart, side) for chart in problem.charts.values() for side in range(len(chart.sides))]
+    result = replace(result, _against_reference=_against_reference(problem, result))
     return concluded(problem.job, result, groups, outlines, derived)
 
 

@@ -1,13 +1,13 @@
 """One explicit equation, with the range in which it holds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fitting.equations.properties import Function, gibbs_properties
+from fitting.equations.properties import UNITS, Function, gibbs_properties
 from fitting.terms.expression import Expr, count_numbers, evaluate, names, show
 from fitting.terms.jet import Array, Jet, as_jet
 
@@ -118,3 +118,13 @@ class Chain:
 
     function: Function
     via: tuple[Function, ...]
+
+
+def box(function: Function, strips: Sequence[Strip]) -> str:
+    """The box around a range."""
+    spans: dict[str, list[float]] = {name: [] for name in function.inputs}
+    for strip in strips:
+        spans[strip.along] += strip.knots
+        spans[strip.across] += [*strip.low, *strip.high]
+    sides = [f"{name} from {min(x):.6g} to {max(x):.6g} {UNITS[name]}" for name, x in spans.items() if x]
+    return ", ".join(sides) or "not recorded"

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fitting.equations.equation import Chain, Equation
+from fitting.equations.equation import Chain, Equation, box
 from fitting.equations.evaluator import Evaluator
 from fitting.equations.program import Program, Route
 from fitting.equations.properties import FROM_GIBBS, GIBBS, UNITS, Function
-from fitting.equations.whole import CURVES, PHASES, Phases
+from fitting.equations.whole import CURVES, PHASES, Phases, Surface
 from fitting.equations.whole_program import WholeProgram
 from fitting.errors import InputError, RangeError
 from fitting.terms.jet import Array
@@ -62,8 +62,10 @@ def choose(pieces: Sequence[Equation], state: Mapping[str, Array]) -> NDArray[np
 class _Answer:
     """A route, ready to be called. Each builds its own graphs, so threads share nothing that is still growing."""
 
-    def __init__(self, what: str, route: Route) -> None:
-        self.what, self.inputs = what, route.function.inputs
+    def __init__(self, what: str, route: Route, phases: Phases | None) -> None:
+        self.what, self.function, self.inputs = what, route.function, route.function.inputs
+        ranged: Sequence[Equation | Surface] = phases.surfaces if phases else route.pieces
+        self.strips = [y for x in ranged if set(x.function.inputs) == set(self.inputs) for y in x.range]
         self.value, self.inside = Evaluator(route.value), Evaluator(route.inside) if route.inside else None
 
     def __call__(self, inputs: Mapping[str, Any], outside: str) -> Any:
@@ -92,9 +94,11 @@ class _Answer:
         pairs = zip(self.inputs, state, strict=True)
         first = ", ".join(f"{name} = {x[inside.argmin()]:.9g} {UNITS[name]}" for name, x in pairs)
         more = f", like {(~inside).sum() - 1} more of these states," if (~inside).sum() > 1 else ""
+        extent = f", which is the job's region within {box(self.function, self.strips)}" if self.strips else ""
         return RangeError(
-            f"{self.what}: {first}{more} is outside the range of the equations; "
-            'derive them for a wider region, or pass outside="nan" or outside="extrapolate"'
+            f"{self.what}: {first}{more} is outside the range of the equations{extent}; "
+            "check the units and the phase, derive them for another region, "
+            'or pass outside="nan" or outside="extrapolate"'
         )
 
 
@@ -141,7 +145,7 @@ class NamedEquation:
             raise InputError(f"{name} takes {' and '.join(function.inputs)} as keywords")
         answers = self._set._answers
         if name not in answers:
-            answers[name] = _Answer(name, self._set._program().named(self._equation))
+            answers[name] = _Answer(name, self._set._program().named(self._equation), self._set._phases)
         return answers[name](inputs, outside)
 
 
@@ -151,7 +155,8 @@ class EquationSet:
     that broadcast. Outside the range it raises, unless `outside` is "nan" or "extrapolate".
 
     `met` says whether every tolerance was verified; it is None for a file that does not say. `_record` holds the
-    file's other keys as they stand: description, job, reference, seed, effort, versions, lengths.
+    file's other keys as they stand: description, job, reference, seed, effort, versions, lengths. `_against_reference`
+    holds the errors of backward equations whose inputs come from the reference, not from the set's forward equations.
     """
 
     name: str
@@ -161,6 +166,7 @@ class EquationSet:
     _errors: tuple[Measured, ...] = ()
     _record: Mapping[str, Any] = field(default_factory=dict)
     _phases: Phases | None = None
+    _against_reference: tuple[Measured, ...] = ()
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{equation.name} in {len(equation)} terms" for equation in self._equations)
@@ -175,7 +181,8 @@ class EquationSet:
     def __getattr__(self, output: str) -> Callable[..., Any]:
         # Unpickling asks for private names before there is a record.
         if output not in UNITS and (output.startswith("_") or output not in self._record.get("columns", ())):
-            raise AttributeError(f"{output!r} is not a property; use one of {', '.join(UNITS)}")
+            remedy = f'call the curve as result["{output}"]' if output in CURVES else f"use one of {', '.join(UNITS)}"
+            raise AttributeError(f"{output!r} is not a property; {remedy}")
         return partial(self._property, output)
 
     def __dir__(self) -> list[str]:
@@ -190,7 +197,9 @@ class EquationSet:
                 raise InputError(f"derivative of {output} in {along}: {along} must be among the inputs, as a keyword")
             named = [x for x in self._equations if x.name == output and set(x.function.inputs) == set(inputs)]
             route = self._program().named(named[0]) if named else self._route(Function(output, tuple(inputs)))
-            self._answers[key] = _Answer(f"d{output}/d{along}", replace(route, value=route.value.derivative(along)))
+            self._answers[key] = _Answer(
+                f"d{output}/d{along}", replace(route, value=route.value.derivative(along)), self._phases
+            )
         return self._answers[key](inputs, outside)
 
     def state(self, *, outside: str = "raise", **inputs: ArrayLike) -> State:
@@ -206,8 +215,8 @@ class EquationSet:
                 )
             for output in ("T", "v", "h", "s"):
                 if output != Y and (route := program.route(Function(output, ("p", Y)))):
-                    self._answers[output, *inputs] = _Answer(str(route.function), route)
-            self._answers[key] = _Answer("state", phase)
+                    self._answers[output, *inputs] = _Answer(str(route.function), route, self._phases)
+            self._answers[key] = _Answer("state", phase, self._phases)
         number = np.nan_to_num(self._answers[key](inputs, outside)).astype(int)
         outputs = ["x", *(x for x in ("T", "v", "h", "s") if (x, *inputs) in self._answers)]
         found: dict[str, Any] = {x: self._property(x, outside="extrapolate", **inputs) for x in outputs} | inputs
@@ -228,11 +237,13 @@ class EquationSet:
     def _answers(self) -> _Cache:
         return _Cache()
 
-    def _property(self, output: str, /, *, outside: str = "raise", **inputs: ArrayLike) -> Any:
+    def _property(self, output: str, /, *unnamed: object, outside: str = "raise", **inputs: ArrayLike) -> Any:
+        if unnamed:
+            raise InputError(f"{output}: give each input by its name, as in T(p=3e6, h=3e6)")
         key = (output, *inputs)
         if key not in self._answers:
             wanted = Function(output, tuple(inputs))
-            self._answers[key] = _Answer(str(wanted), self._route(wanted))
+            self._answers[key] = _Answer(str(wanted), self._route(wanted), self._phases)
         return self._answers[key](inputs, outside)
 
     def _route(self, wanted: Function) -> Route:
@@ -243,6 +254,8 @@ class EquationSet:
             offered = [str(x.function) for x in program.offered() if x.slopes and len(x.function.inputs) == 2]
             offered += [f'["{x.name}"]' for x in self._equations if x.name in CURVES]
         also = f", and from g(T,p) {', '.join(FROM_GIBBS[1:])}" if self._pieces(GIBBS) else ""
+        if not {*wanted.inputs} <= {*UNITS, *self._record.get("columns", ())}:
+            also += '. The only other keyword is outside="nan" or "extrapolate"'
         raise InputError(f"{self.name} has no {wanted}; it has {', '.join(dict.fromkeys(offered))}{also}")
 
     def _pieces(self, function: Function) -> list[Equation]:

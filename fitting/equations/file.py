@@ -56,7 +56,7 @@ def _get(entry: Any, key: str, kind: type, default: Any = ...) -> Any:
 
 def _number(value: Any, what: str) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e308:
-        raise InputError(f"{what} must be a finite number")
+        raise InputError(f"{what} must be a finite number; correct it, or derive the result again")
     return float(value)
 
 
@@ -221,14 +221,16 @@ def from_document(document: Any) -> EquationSet:
         chains = tuple(_chain(entry, equations) for entry in _get(document, "chains", list, []))
     with _place("errors"):
         errors = tuple(_measured(entry) for entry in _get(document, "errors", list, []))
+    with _place("errors_against_reference"):
+        totals = tuple(_measured(entry) for entry in _get(document, "errors_against_reference", list, []))
     for key, kind in {"description": str, "job": dict, "reference": dict, "versions": dict, "lengths": dict}.items():
         _get(document, key, kind, None)
     for key in ("columns", "table", "statistics"):
         _get(document, key, dict, None)
-    read = {"format", "name", "met", "equations", "phases", "chains", "errors"}
+    read = {"format", "name", "met", "equations", "phases", "chains", "errors", "errors_against_reference"}
     record = {key: value for key, value in document.items() if key not in read and value is not None}
     name, met = _get(document, "name", str, "equations"), _get(document, "met", bool, None)
-    return EquationSet(name, tuple(equations), chains, met, errors, record, phases)
+    return EquationSet(name, tuple(equations), chains, met, errors, record, phases, totals)
 
 
 def _entry(equation: Equation) -> dict[str, Any]:
@@ -255,11 +257,11 @@ def _phases_entry(phases: Phases, leaves: list[Equation]) -> dict[str, Any]:
     return dict(json.loads(json.dumps(asdict(phases) | {"surfaces": surfaces})), leaves=list(map(_entry, leaves)))
 
 
+def _row(row: Measured) -> dict[str, Any]:
+    return asdict(row) | {key: None for key in _MEASURED_NUMBERS if not math.isfinite(getattr(row, key))}
+
+
 def to_document(result: EquationSet) -> dict[str, Any]:
-    errors = [
-        asdict(row) | {key: None for key in _MEASURED_NUMBERS if not math.isfinite(getattr(row, key))}
-        for row in result._errors
-    ]
     # Leaves stay out of "equations": a reader that knows no phases would take them to hold in wet states.
     phases = result._phases
     leaves = [x for x in result._equations if phases and x.name not in CURVES]
@@ -270,7 +272,8 @@ def to_document(result: EquationSet) -> dict[str, Any]:
         "equations": [_entry(equation) for equation in result._equations if equation not in leaves],
         **({"phases": _phases_entry(phases, leaves)} if phases else {}),
         "chains": [{"function": str(x.function), "via": list(map(str, x.via))} for x in result._chains],
-        "errors": errors,
+        "errors": list(map(_row, result._errors)),
+        **({"errors_against_reference": list(map(_row, totals))} if (totals := result._against_reference) else {}),
         **result._record,
     }
 

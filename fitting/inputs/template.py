@@ -7,7 +7,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 import reference_eos
 from fitting.derive.problem import prepare
-from fitting.documents import place
+from fitting.documents import place, quoted
 from fitting.errors import InputError
 from fitting.inputs.job import check_name, read_job
 from fitting.inputs.references import refusals
@@ -62,7 +62,13 @@ def new_job(fluid: str, phase: str, p: Ends | None, T: Ends | None, name: str | 
     eos, reference = _find(fluid)
     short, critical = eos.removeprefix("CoolProp::"), reference.critical
     with place("--phase"):
-        phase = read_phase(phase) or "vapour"
+        try:
+            phase = read_phase(phase) or "vapour"
+        except InputError:
+            raise InputError(
+                f"{quoted(phase)} is not on offer; write liquid or vapour. "
+                "For a whole fluid, copy the bundled job co2-transcritical, which `steadyfit list` locates"
+            ) from None
     with place("--name"):
         name = check_name("-".join([*re.findall(r"\w+", short.lower()), phase]) if name is None else name)
     with place("--T"):

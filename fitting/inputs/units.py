@@ -7,7 +7,7 @@ is always checked, so another intention cannot pass unnoticed.
 
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from types import MappingProxyType
@@ -206,13 +206,13 @@ def from_si(value: float, name: str, unit: str, columns: Columns = _NONE) -> flo
     return (value - found.offset) / found.factor
 
 
-def read_state(assignments: Iterable[str], columns: Columns = _NONE) -> dict[str, float]:
+def read_state(assignments: Sequence[str], columns: Columns = _NONE) -> dict[str, float]:
     """Properties in SI from texts such as "p=3 MPa"."""
     state: dict[str, float] = {}
+    if loose := [text for text in assignments if "=" not in text]:
+        raise InputError(f'{quoted(loose[0])} is not an input; write it like p="3 MPa", with the quotes')
     for text in assignments:
-        name, equals, given = (part.strip() for part in text.partition("="))
-        if not equals:
-            raise InputError(f'{quoted(text)} is not an input; write it like p="3 MPa", with the quotes')
+        name, _, given = (part.strip() for part in text.partition("="))
         if name not in (*UNITS, *columns):
             raise InputError(f"{quoted(name)} is not a property; {choose(name, [*UNITS, *columns])}")
         if name in state:

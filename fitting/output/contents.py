@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fitting.equations.equation import Equation, Strip
+from fitting.equations.equation import Equation, Strip, box
 from fitting.equations.equation_set import EquationSet, choose
 from fitting.equations.program import Program, Route, identifier
 from fitting.equations.properties import FROM_GIBBS, GIBBS, UNITS, Function
@@ -189,16 +189,6 @@ def _candidates(result: EquationSet, equation: Equation) -> dict[str, Array]:
     return {name: x[keep] for name, x in states.items()}
 
 
-def box(function: Function, strips: Sequence[Strip]) -> str:
-    """The box around a range."""
-    spans: dict[str, list[float]] = {name: [] for name in function.inputs}
-    for strip in strips:
-        spans[strip.along] += strip.knots
-        spans[strip.across] += [*strip.low, *strip.high]
-    sides = [f"{name} from {min(x):.6g} to {max(x):.6g} {UNITS[name]}" for name, x in spans.items() if x]
-    return ", ".join(sides) or "not recorded"
-
-
 def extent(result: EquationSet, equation: Equation) -> str:
     """The box around an equation's range, and the condition for its use."""
     if result._phases:
@@ -238,6 +228,7 @@ def _opening(export: Contents, usage: str, prefix: str) -> Iterator[str]:
         size = "" if x.kind in text.SLOPES else f"{text.with_unit(text.rounded_up(x.largest), x.output)}, "
         relative = f"{text.percent(x.largest_relative)}, " if size and x.output in ("p", "v", "rho") else ""
         yield f"  {text.title(x)}, {x.kind}: {size}{relative}{text.rounded_up(x.ratio)} of the tolerance"
+    yield from ["", total] if (total := text.against_reference(result)) else []
     yield from ["", "Check values"]
     for check in export.checks:
         arguments = ", ".join(map(repr, check.state.values()))

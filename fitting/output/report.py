@@ -11,7 +11,7 @@ import jinja2
 from markupsafe import Markup
 
 from fitting.derive.outcome import Outcome
-from fitting.equations.equation import Equation
+from fitting.equations.equation import Equation, box
 from fitting.equations.equation_set import EquationSet
 from fitting.equations.scheme import WEIGHTS, operations
 from fitting.equations.whole import Surface
@@ -53,6 +53,7 @@ def report(outcome: Outcome) -> str:
         slopes=text.SLOPES,
         construction=whole.CONSTRUCTION,
         surfaces=[_surface(x) for x in (result._phases.surfaces if result._phases else ())],
+        against_reference=text.against_reference(result),
         magnification=whole.magnification(result),
         diagrams=[(x, plots.diagram(outcome, x)) for x in (("T", "p"), ("s", "h")) if outcome.outlines],
         maps=[(x.measured, plots.error_map(outcome, x)) for x in drawn],
@@ -82,7 +83,7 @@ def _equation(result: EquationSet, equation: Equation) -> dict[str, Any]:
 def _surface(surface: Surface) -> dict[str, Any]:
     return {
         "function": surface.function,
-        "extent": contents.box(surface.function, surface.range),
+        "extent": box(surface.function, surface.range),
         "band": text.with_unit(repr(surface.band), surface.function.inputs[1]),
         "trees": whole.outline(surface),
     }

@@ -60,6 +60,20 @@ def title(measured: Measured) -> str:
     return name if name.startswith(output) or measured.kind in (*SLOPES, "jump") else f"{output} of {name}"
 
 
+def size(measured: Measured) -> str:
+    """The largest error, as a value or in % as is usual for the property."""
+    absolute = measured.output in ("T", "h", "s", "u", "g")
+    return with_unit(rounded_up(measured.largest), measured.output) if absolute else percent(measured.largest_relative)
+
+
+def against_reference(result: EquationSet) -> str:
+    sizes = ", ".join(f"{printable(x.name)} by {size(x)}" for x in result._against_reference)
+    return sizes and (
+        "Consistency errors hold for inputs from this set's own forward equations. With inputs from the reference, the "
+        f"forward errors come on top, and the results are off by at most: {sizes}."
+    )
+
+
 def verdict(result: EquationSet) -> str:
     return {
         True: "Every tolerance is met.",

@@ -45,7 +45,7 @@ def test_eval_reads_and_writes_units(steadyfit, ideal):
     ("arguments", "message"),
     [
         (["eval", "ideal.json", "T", "p=2", "h=400 kJ/kg"], 'p: "2" has no unit'),
-        (["eval", "ideal.json", "T", "p=2", "bar"], "no unit"),
+        (["eval", "ideal.json", "T", "p=2", "bar"], "with the quotes"),
         (["eval", "ideal.json", "T", *STATE, "p=3 bar"], "twice"),
         (["eval", "ideal.json", "T", "p=2 bar", "h=900 kJ/kg"], "--extrapolate"),
         (["eval", "ideal.json", "v", *STATE], "has no v(p,h)"),
@@ -62,6 +62,11 @@ def test_eval_reads_and_writes_units(steadyfit, ideal):
         (["new", "R134a", "--out", "ideal.json"], "exists already"),
         (["new", "R134a", "--T", "300 K", "5000 K"], "455"),
         (["run", "steam-turbin"], 'did you mean "steam-turbine"'),
+        (["new", "R134a", "--phase", "all"], "co2-transcritical"),
+        (["new", "CoolProp::R1234"], "R1234yf"),
+        (["eval", "ideal.json", "T", "p=2", "h=400 kJ/kg"], "no unit"),
+        (["eval", "ideal.json", "T", "p=2 bar", "h=400 J/kg"], "h from 300000 to 500000 J/kg; check the units"),
+        (["run", "."], "holds no job"),
         (["run", "gone.toml"], "gone.toml: no such file"),
         (["run", "steam-turbine", "--out", "ideal.json"], "not a folder"),
     ],
@@ -73,6 +78,16 @@ def test_bad_input_gets_one_line_and_changes_nothing(steadyfit, ideal, arguments
     assert message in answer.err
     assert list(Path().iterdir()) == [Path("ideal.json")]
     assert ideal.read_bytes() == before
+
+
+def test_slips_in_python_get_their_remedy(ideal):
+    fluid = fitting.load(ideal)
+    with pytest.raises(fitting.InputError, match="by its name"):
+        fluid.T(2e5, 4e5)
+    with pytest.raises(fitting.InputError, match="outside="):
+        fluid.T(p=2e5, h=4e5, extrapolate=True)
+    with pytest.raises(AttributeError, match=r'\["h_liquid"\]'):
+        fluid.h_liquid(p=2e5)
 
 
 def test_list_names_jobs_and_references(steadyfit):

@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import fitting
 from fitting.derive.assembly import polish
 from fitting.derive.fit import Fit, tune_shifts
 from fitting.derive.weighting import Data, Regression, correct_weights, supplement_data
-from fitting.equations.file import dumps
+from fitting.equations.file import dumps, from_document
 from fitting.terms.design import Rows
 from fitting.terms.expression import Call, Number
 from fitting.terms.frames import Frame, Frames, Variable
@@ -55,6 +56,8 @@ def test_a_backward_equation_is_held_against_a_separate_forward_one(true):
     h = fluid.h(T=true["T"], p=true["p"])
     assert 100 < np.abs(h - true["h"]).max() <= 2000
     assert np.abs(fluid.T(p=true["p"], h=h) - true["T"]).max() <= 0.02
+    (total,) = from_document(json.loads(dumps(fluid)))._against_reference
+    assert 0.98 * total.largest <= np.abs(fluid.T(p=true["p"], h=true["h"]) - true["T"]).max() <= total.largest
 
 
 def test_a_peak_that_only_verification_finds_is_fitted_too(true, monkeypatch):

@@ -65,6 +65,11 @@ def test_no_error_is_understated(name, true_states, stated, report):
     found |= {key: plainly(entry, base) - base[key[0]] for key, entry in entries.items() if key != "g(T,p)"}
     for key, error in found.items():
         assert 0.8 * rows[key]["largest"] <= np.abs(error).max() <= rows[key]["largest"]
+    totals = json.loads((report(name) / "equations.json").read_text()).get("errors_against_reference", [])
+    assert bool(totals) == bool(g)
+    for row in (x for x in totals if x["name"] in entries):
+        error = np.abs(plainly(entries[row["name"]], true) - true[row["output"]]).max()
+        assert 0.8 * row["largest"] <= error <= row["largest"]
     assert sum(len(entry["terms"]) for entry in entries.values()) <= JOBS[name][-1]
     loaded = fitting.load(report(name))
     assert np.isfinite([loaded.T(p=true["p"], h=h) for h in (true["h"], base["h"])]).all()

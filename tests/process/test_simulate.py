@@ -70,6 +70,7 @@ def test_parameters_with_units() -> None:
         ("pressuriser", "", 'did you mean "pressurizer"'),
         ("two-node", "step = 0.01", 'case.toml: step: "0.01" has no unit; write "0.01 s"'),
         ("two-node", 'step = "1 ns"', "over 1,000,000 steps"),
+        ("two-node", 'step = "2 s"', "longer than the duration"),
         ("two-node", 'area = "1 m"', "does not have a unit like m2"),
         ("two-node", 'node1.pp = "1 bar"', 'node1: "pp" is an unknown key'),
         ("two-node", 'node1.p = "25 MPa"', "give h for x"),

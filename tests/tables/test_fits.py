@@ -1,6 +1,7 @@
 """From a table to equations, held against CoolProp between the rows."""
 
 import csv
+import json
 import re
 import runpy
 import shutil
@@ -137,6 +138,18 @@ def test_a_hopeless_tolerance_still_gives_the_best_that_can_be_had():
         found = fitting.run(job({"function": "h(T)", "tolerance": "1e-6 J/kg"}), out=None, **QUICK)
     assert found.met is False
     assert np.abs(found.h(T=t) - t**1.5).max() < 50
+
+
+def test_check_keeps_a_miss_between_the_rows(capsys):
+    nitrogen()
+    fitting.run(job(), **QUICK)
+    file = Path("out/job/equations.json")
+    assert command("check", str(file)) == 0
+    document = json.loads(file.read_text())
+    next(row for row in document["errors"] if row["kind"] == "between")["ratio"] = 1.09
+    file.write_text(json.dumps(document))
+    assert command("check", str(file)) == 1
+    assert "1.09 times its tolerance between the rows" in capsys.readouterr().out
 
 
 def cautions(asked):

@@ -148,4 +148,10 @@ def verify(job: TableJob, result: EquationSet) -> Outcome:
         *problem.cautions,
     ):
         warnings.warn(caution, stacklevel=2)
-    return outcome(problem, result, None)
+    found = outcome(problem, result, None)
+    # The rows cannot show what the derivation found between them, so a miss there stands.
+    same = result._record.get("job") == job.source
+    missed = tuple(x for x in result._errors if same and x.kind == "between" and not x.met)
+    advice = [f"{x.name} may be off by {x.ratio:.4g} times its tolerance between the rows." for x in missed]
+    checked = replace(found.result, met=found.result.met and not missed, _errors=(*found.result._errors, *missed))
+    return replace(found, result=checked, advice=(*found.advice, *advice))

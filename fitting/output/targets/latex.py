@@ -1,11 +1,11 @@
 """The equations and their tables as a LaTeX document."""
 
-from fitting.equations.equation import Equation
+from fitting.equations.equation import Equation, box
 from fitting.equations.equation_set import EquationSet
 from fitting.equations.properties import UNITS
 from fitting.equations.whole import Phases
 from fitting.output import text, whole
-from fitting.output.contents import box, contents, extent
+from fitting.output.contents import contents, extent
 from fitting.output.typeset import LATEX, formulas, number, typeset
 
 _SPECIAL = {x: "\\" + x for x in "&%$#_{}"} | {
@@ -47,6 +47,7 @@ def files(result: EquationSet) -> dict[str, str]:
         lines += ["", r"\subsection*{Errors}"]
         head = ["Equation", "Error", "Largest", "Peak/tolerance", "rms/tolerance"]
         lines += _table("llrrr", head, [list(map(_text, row)) for row in rows])
+        lines += ["", _text(text.against_reference(result))]
     checks = [
         [
             _text(x.route.value.about),
