@@ -1,6 +1,5 @@
 """The README's examples run, and what it shows is what the committed results hold."""
 
-import json
 import re
 import shlex
 import subprocess
@@ -21,9 +20,7 @@ def block(language):
 
 
 def terms(name):
-    return sum(
-        len(x["terms"]) for x in json.loads((ROOT / "reports" / name / "equations.json").read_text())["equations"]
-    )
+    return (ROOT / "reports" / name / "equations.json").read_text().count('"coefficient":')
 
 
 def test_the_commands_run(tmp_path):

@@ -58,6 +58,8 @@ def start(tmp_path):
 
     def launch(*arguments, folder=tmp_path):
         options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+        # A shell's background job ignores Ctrl-C, and so would all that it starts.
+        options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
         environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
         started.append(subprocess.Popen([sys.executable, "-m", *arguments], cwd=folder, env=environment, **options))
         return started[-1]
